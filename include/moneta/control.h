@@ -1,0 +1,55 @@
+/* SPDX-License-Identifier: GPL-2.0 OR MIT */
+/*
+ * The ioctls of /dev/moneta-control, all of which need CAP_SYS_ADMIN.
+ *
+ * Each structure starts with its size. A longer one than the module knows is
+ * accepted if the rest is zero.
+ */
+#ifndef MONETA_CONTROL_H
+#define MONETA_CONTROL_H
+
+#include <moneta/abi.h>
+
+#define MONETA_CONTROL_NAME "moneta-control"
+
+#define MONETA_MIN_DEVICE_SIZE (1ULL << 20)
+#define MONETA_DEVICE_SIZE_UNIT 4096
+
+struct moneta_create {
+	__u32 size;
+	__u32 flags; /* zero */
+	__u64 device_size; /* bytes, a multiple of MONETA_DEVICE_SIZE_UNIT */
+};
+
+#define MONETA_MAX_LINKS 32
+
+struct moneta_attach {
+	__u32 size;
+	__u32 count;
+	__s32 link_fds[MONETA_MAX_LINKS];
+};
+
+/* A consistent copy of a device's table, for tests and debugging. */
+struct moneta_dump {
+	__u32 size;
+	__u32 device;
+	__u64 table; /* address of a struct moneta_table */
+};
+
+/* Returns the module's MONETA_ABI_VERSION. */
+#define MONETA_IOC_VERSION _IO(MONETA_IOC_MAGIC, 0x10)
+/* Returns the device's number. ENOMEM: larger than the free memory. ENOSPC: too many devices. */
+#define MONETA_IOC_CREATE _IO(MONETA_IOC_MAGIC, 0x11)
+/* Takes the device's number. ENODEV: there is none. EBUSY: it is mounted or open. */
+#define MONETA_IOC_DESTROY _IO(MONETA_IOC_MAGIC, 0x12)
+/*
+ * Starts granting. The module keeps the BPF links, so that the programs outlive
+ * their pins. EEXIST: already attached. EPROTO: the programs are of another
+ * build, or their LSM hook has not run yet (close any file first).
+ */
+#define MONETA_IOC_ATTACH _IO(MONETA_IOC_MAGIC, 0x13)
+/* Revokes every grant and lets the links go. */
+#define MONETA_IOC_DETACH _IO(MONETA_IOC_MAGIC, 0x14)
+#define MONETA_IOC_DUMP _IO(MONETA_IOC_MAGIC, 0x15)
+
+#endif /* MONETA_CONTROL_H */
