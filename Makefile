@@ -1,0 +1,46 @@
+# SPDX-License-Identifier: MIT
+# `make help` lists the targets. Sources are found by wildcard: a new file needs no edit here.
+
+B		?= build
+KERNEL_DIR	?= build/kernel
+
+.DEFAULT_GOAL := all
+
+include mk/common.mk
+include mk/vm.mk
+include mk/kmod.mk
+include mk/bpf.mk
+include mk/lib.mk
+include mk/tools.mk
+include mk/bench.mk
+include mk/tests.mk
+include mk/lint.mk
+
+.PHONY: all demo clean distclean help
+
+all: vm kmod bpf lib tools examples
+
+demo: all
+	$(Q)$(VM) --timeout 900 -- scripts/demo
+
+# The kernel is a large download, and other build directories may share it.
+clean:
+	$(Q)rm -rf $(addprefix $(B)/,bench bin examples include kmod lib lint obj tests)
+
+distclean: clean
+	$(Q)if [ -e $(KERNEL_DIR)/release ]; then rm -rf $(KERNEL_DIR); fi
+
+help:
+	@echo 'make              build everything into $(B)/, after set-up'
+	@echo '  setup           install missing packages, unpack the guest kernel'
+	@echo '  vm kmod bpf lib tools examples bench-build test-build'
+	@echo '                  build one part'
+	@echo '  demo            show Moneta at work in a guest'
+	@echo '  test            test-unit, test-guest and test-vm; T="a b" picks tests of one kind'
+	@echo '  bench           run the benchmark; ARGS are passed on'
+	@echo '  lint            lint-format, lint-tidy, lint-shell, lint-kmod and lint-spdx'
+	@echo '  format          apply clang-format; FILES="a.c b.h" picks files, for lint too'
+	@echo '  clean           remove what was built; distclean removes the guest kernel too'
+	@echo 'V=1 shows the commands, B=DIR builds elsewhere, KERNEL_DIR=DIR moves the kernel.'
+
+-include $(shell find $(B)/obj -name '*.d' 2>/dev/null)

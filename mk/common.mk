@@ -1,0 +1,68 @@
+# SPDX-License-Identifier: MIT
+# Tools, flags, quiet output and the rules that every part shares.
+
+MAKEFLAGS += --no-builtin-rules --no-print-directory -j$(shell nproc)
+.DELETE_ON_ERROR:
+.SECONDARY:
+
+ifneq ($(filter clean distclean format,$(MAKECMDGOALS)),)
+.NOTPARALLEL:
+endif
+
+ifneq ($(words $(CURDIR) $(B) $(KERNEL_DIR)),3)
+$(error kbuild cannot work in a path that is empty or has spaces; move the checkout, B or KERNEL_DIR)
+endif
+
+# bpftool and depmod live here, off an ordinary user's PATH.
+export PATH := $(PATH):/usr/sbin:/sbin
+
+ifeq ($(origin CC),default)
+CC := gcc
+endif
+ifeq ($(origin AR),default)
+AR := gcc-ar
+endif
+CLANG	?= clang-19
+BPFTOOL	?= bpftool
+
+CFLAGS		?= -O2
+USER_CPPFLAGS	:= -std=gnu11 -D_GNU_SOURCE -Iinclude
+USER_CFLAGS	:= $(USER_CPPFLAGS) -Wall -Wextra -Werror -g
+# Generated headers are not ours to keep free of warnings.
+TREE_CPPFLAGS	:= -I. -isystem $(B)/include
+
+# $(call step,TAG[,NAME]) opens a recipe line: it says what is made, and makes its directory.
+ifeq ($(V),1)
+Q	:=
+say	= :
+else
+Q	:= @
+say	= printf '  %-8s%s\n' '$(1)' '$(or $(2),$@)'
+endif
+step	= $(Q)$(call say,$(1),$(2)); mkdir -p $(@D);
+
+# $(call objects,FLAVOUR,SOURCES): one source may be compiled in several flavours.
+objects = $(patsubst %.c,$(B)/obj/$(1)/%.o,$(2))
+
+# $(eval $(call flavour,FLAVOUR,FLAGS))
+define flavour
+$$(B)/obj/$(1)/%.o: %.c $$(wildcard mk/*.mk) | packages
+	$$(call step,CC) $$(CC) $$(USER_CFLAGS) $$(CPPFLAGS) $$(CFLAGS) $(2) -MD -MP -c -o $$@ $$<
+endef
+
+# $(call link,FLAGS_AND_LIBRARIES)
+link = $(call step,LD) $(CC) -g $(CFLAGS) $(LDFLAGS) -o $@ $(filter %.o %.a,$^) $(1)
+
+$(eval $(call flavour,user,$(TREE_CPPFLAGS) -pthread))
+
+KERNEL := $(KERNEL_DIR)/release
+
+.PHONY: setup packages FORCE
+
+setup: packages $(KERNEL)
+
+packages:
+	$(Q)scripts/install-packages
+
+$(KERNEL): | packages
+	$(Q)$(call say,FETCH,$(KERNEL_DIR)); scripts/fetch-kernel $(KERNEL_DIR)

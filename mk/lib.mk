@@ -1,0 +1,40 @@
+# SPDX-License-Identifier: MIT
+# libmoneta, the preload library and the examples.
+
+LIB_SRCS	:= $(wildcard uring-lib/*.c)
+PRELOAD_SRCS	:= $(wildcard uring-lib/preload/*.c)
+
+LIB_STATIC	:= $(if $(LIB_SRCS),$(B)/lib/libmoneta.a)
+LIB_SHARED	:= $(if $(LIB_SRCS),$(B)/lib/libmoneta.so)
+PRELOAD		:= $(if $(PRELOAD_SRCS),$(B)/lib/moneta/libmoneta-preload.so)
+EXAMPLES	:= $(patsubst %.c,$(B)/%,$(wildcard examples/*.c))
+
+HOT_CFLAGS	:= -O2 -flto -fPIC -fno-semantic-interposition -pthread -Iuring-lib
+# Fortified headers define inline versions of the very calls that the preload library replaces,
+# and a cancelled thread unwinds through its frames.
+PRELOAD_CFLAGS	:= $(HOT_CFLAGS) -fno-plt -ftls-model=initial-exec -U_FORTIFY_SOURCE -fexceptions
+SHARED_LDFLAGS	= -shared -Wl,-z,defs -Wl,--version-script=$(filter %.map,$^)
+
+# Fat objects let a program link the archive without LTO.
+$(eval $(call flavour,lib,$(HOT_CFLAGS) -ffat-lto-objects))
+$(eval $(call flavour,preload,$(PRELOAD_CFLAGS)))
+
+.PHONY: lib examples
+lib: $(LIB_STATIC) $(LIB_SHARED) $(PRELOAD)
+examples: $(EXAMPLES)
+
+$(B)/lib/libmoneta.a: $(call objects,lib,$(LIB_SRCS))
+	$(call step,AR) rm -f $@ && $(AR) rcs $@ $^
+
+$(B)/lib/libmoneta.so.1: $(call objects,lib,$(LIB_SRCS)) uring-lib/libmoneta.map
+	$(call link,$(HOT_CFLAGS) $(SHARED_LDFLAGS) -Xlinker -soname=$(@F) -luring)
+
+$(B)/lib/libmoneta.so: $(B)/lib/libmoneta.so.1
+	$(call step,LN) ln -sf $(<F) $@
+
+$(B)/lib/moneta/libmoneta-preload.so: $(call objects,preload,$(PRELOAD_SRCS) $(LIB_SRCS)) \
+				      uring-lib/preload/preload.map
+	$(call link,$(PRELOAD_CFLAGS) $(SHARED_LDFLAGS) -z now -luring)
+
+$(EXAMPLES): $(B)/%: $(B)/obj/user/%.o $(LIB_SHARED)
+	$(call link,-Xlinker -rpath='$$ORIGIN/../lib' -L$(B)/lib -lmoneta -luring -pthread)

@@ -1,0 +1,41 @@
+# SPDX-License-Identifier: MIT
+# Test programs, and the targets that run them.
+
+UNIT_TESTS	:= $(patsubst %.c,$(B)/%,$(wildcard tests/unit/test_*.c))
+GUEST_TESTS	:= $(patsubst %.c,$(B)/%,$(wildcard tests/guest/test_*.c))
+GUEST_PROGS	:= $(patsubst tests/guest/progs/%.c,$(B)/tests/bin/%,$(wildcard tests/guest/progs/*.c))
+GUEST_SUPPORT	:= $(call objects,user,$(wildcard tests/guest/support/*.c))
+
+SANITIZE	:= -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
+RUN_TESTS	:= MONETA_BUILD=$(abspath $(B)) tests/run-tests
+
+# With T, a test that was not picked need not even compile.
+picked = $(if $(T),$(filter $(addprefix %/test_,$(T:test_%=%)),$(1)),$(1))
+
+$(eval $(call flavour,unit,$(TREE_CPPFLAGS) -O1 $(SANITIZE) -pthread))
+
+.PHONY: test test-build test-unit test-guest test-vm
+
+# The benchmark is built too, so that it cannot rot unseen.
+test-build: all bench-build $(UNIT_TESTS) $(GUEST_TESTS) $(GUEST_PROGS)
+
+test: test-build
+	$(Q)$(RUN_TESTS) all
+
+test-unit: $(call picked,$(UNIT_TESTS))
+	$(Q)$(RUN_TESTS) unit $(T)
+
+test-guest: all $(call picked,$(GUEST_TESTS)) $(GUEST_PROGS)
+	$(Q)$(RUN_TESTS) guest $(T)
+
+test-vm: vm
+	$(Q)$(RUN_TESTS) vm $(T)
+
+$(UNIT_TESTS): $(B)/%: $(B)/obj/unit/%.o
+	$(call link,$(SANITIZE) -lcmocka -luring -ljson-c -lm -pthread)
+
+$(GUEST_TESTS): $(B)/%: $(B)/obj/user/%.o $(GUEST_SUPPORT) $(LIB_STATIC)
+	$(call link,-luring -lbpf -lcmocka -ljson-c -pthread)
+
+$(GUEST_PROGS): $(B)/tests/bin/%: $(B)/obj/user/tests/guest/progs/%.o
+	$(call link,-luring -pthread)

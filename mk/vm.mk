@@ -1,0 +1,17 @@
+# SPDX-License-Identifier: MIT
+# moneta-vm, and the files that it looks for beside itself.
+
+VM	:= $(B)/bin/moneta-vm
+VM_DIR	:= $(B)/lib/moneta/vm
+
+.PHONY: vm
+vm: $(VM)
+
+$(VM): tools/vm/moneta-vm $(VM_DIR)/initramfs.cpio $(VM_DIR)/options.sh $(VM_DIR)/qemu.sh
+	$(call step,INSTALL) install -m 755 $< $@
+
+$(VM_DIR)/%.sh: tools/vm/%.sh
+	$(call step,INSTALL) install -m 644 $< $@
+
+$(VM_DIR)/initramfs.cpio: tools/vm/make-initramfs tools/vm/init tools/vm/supervise $(KERNEL)
+	$(call step,GEN) ln -sfnr $(KERNEL_DIR) $(@D)/kernel && $< $(KERNEL_DIR) >$@
