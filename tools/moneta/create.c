@@ -1,0 +1,258 @@
+// SPDX-License-Identifier: MIT
+#include <errno.h>
+#include <grp.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mount.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <moneta/control.h>
+
+#include "admin.h"
+#include "command.h"
+#include "destroy.h"
+#include "device.h"
+#include "directory.h"
+#include "message.h"
+#include "mkfs.h"
+#include "module.h"
+#include "settings.h"
+#include "size.h"
+#include "up.h"
+
+#define DEFAULT_SIZE (1ULL << 30)
+#define MAX_SETTINGS 128
+#define NO_GROUP     ((gid_t) - 1)
+
+struct request {
+	uint64_t size;
+	struct setting settings[MAX_SETTINGS];
+	size_t nr_settings;
+	const struct mkfs *mkfs;
+	const char *mount_point;
+	gid_t group;
+};
+
+static uint64_t parse_size(const char *text)
+{
+	const char *why;
+	uint64_t size;
+
+	if (size_parse(text, &size, &why))
+		usage_error("the size '%s' %s", text, why);
+	if (size < MONETA_MIN_DEVICE_SIZE)
+		usage_error("the size '%s' is too small: a device has at least %s", text,
+			    size_format(MONETA_MIN_DEVICE_SIZE).text);
+	return (size + MONETA_DEVICE_SIZE_UNIT - 1) / MONETA_DEVICE_SIZE_UNIT *
+	       MONETA_DEVICE_SIZE_UNIT;
+}
+
+static gid_t parse_group(const char *text)
+{
+	const struct group *group = getgrnam(text);
+	unsigned long long number = strtoull(text, NULL, 10);
+
+	if (group)
+		return group->gr_gid;
+	if (!*text || text[strspn(text, "0123456789")] || number >= NO_GROUP)
+		usage_error("there is no group '%s': add it with 'groupadd'", text);
+	return (gid_t)number;
+}
+
+static void parse_option(struct request *request, int option, char *value)
+{
+	switch (option) {
+	case 's':
+		request->size = parse_size(value);
+		break;
+	case 'S':
+		if (request->nr_settings == MAX_SETTINGS)
+			usage_error("more than %d settings", MAX_SETTINGS);
+		if (setting_parse(value, &request->settings[request->nr_settings++]))
+			usage_error("--set takes KEY=VALUE, not '%s'", value);
+		break;
+	case 'f':
+		request->mkfs = mkfs_find(value);
+		if (!request->mkfs)
+			usage_error("--mkfs takes " MKFS_TYPES ", not '%s'", value);
+		break;
+	case 'm':
+		if (!*value)
+			usage_error("--mount needs a directory");
+		request->mount_point = value;
+		break;
+	default:
+		request->group = parse_group(value);
+	}
+}
+
+static void parse_arguments(int argc, char **argv, struct request *request)
+{
+	static const struct option options[] = {
+		{ "size", required_argument, NULL, 's' },
+		{ "set", required_argument, NULL, 'S' },
+		{ "mkfs", required_argument, NULL, 'f' },
+		{ "mount", required_argument, NULL, 'm' },
+		{ "group", required_argument, NULL, 'g' },
+		COMMON_OPTIONS,
+	};
+	int option;
+
+	*request = (struct request){ .size = DEFAULT_SIZE, .group = NO_GROUP };
+	while ((option = command_option(argc, argv, options)) >= 0)
+		parse_option(request, option, optarg);
+	command_no_operands(argc, argv);
+	if (request->mount_point && !request->mkfs)
+		usage_error("--mount needs --mkfs, since a new device is empty");
+}
+
+/* Unknown counts as plenty: the module has the last word. */
+static uint64_t free_memory(void)
+{
+	static const char label[] = "MemAvailable:";
+	const char *line;
+	char text[512];
+
+	file_read("/proc/meminfo", text, sizeof(text));
+	line = strstr(text, label);
+	return line ? strtoull(line + strlen(label), NULL, 10) * 1024 : UINT64_MAX;
+}
+
+static int refuse_size(uint64_t size)
+{
+	return fail(-ENOMEM,
+		    "a device of %s does not fit in memory, of which %s is free; lower --size",
+		    size_format(size).text, size_format(free_memory()).text);
+}
+
+/* Finds what it can before anything is made. */
+static int check_request(const struct request *request)
+{
+	if (request->size > free_memory())
+		return refuse_size(request->size);
+	return request->mkfs ? mkfs_check(request->mkfs, request->size) : 0;
+}
+
+static int add_device(uint64_t size)
+{
+	struct moneta_create create = { .size = sizeof(create), .device_size = size };
+	int device = module_control(MONETA_IOC_CREATE, (unsigned long)&create);
+
+	if (device == -ENOMEM)
+		return refuse_size(size);
+	if (device == -ENOSPC)
+		return fail(device,
+			    "there are already %d devices; remove one with 'moneta destroy'",
+			    MONETA_MAX_DEVICES);
+	if (device < 0)
+		return fail(device, "cannot create a device: %s", strerror(-device));
+	return device;
+}
+
+static int share_channels(int device, gid_t group)
+{
+	struct path node = path_format(DEVICE_CHANNEL_NODE, device);
+
+	if (chown(node.text, 0, group) || chmod(node.text, 0660))
+		return fail(-errno, "cannot give the group access to %s: %m", node.text);
+	return 0;
+}
+
+/* The last step: a device whose name the caller did not get is of no use to it. */
+static int announce(const char *node)
+{
+	int err = admin_interrupted();
+
+	if (err)
+		return err;
+	puts(node);
+	return output_flush();
+}
+
+static int mount_and_announce(const struct request *request, const char *node)
+{
+	const char *point = request->mount_point;
+	struct directory directory;
+	int err = directory_make(&directory, point);
+
+	if (err)
+		return fail(err, "cannot make the directory '%s': %s; choose another --mount",
+			    point, strerror(-err));
+	if (mount(node, point, request->mkfs->type, 0, NULL)) {
+		err = fail(-errno, "cannot mount %s on '%s': %m; 'dmesg' may have the reason",
+			   request->mkfs->type, point);
+	} else {
+		err = announce(node);
+		if (err)
+			umount2(point, MNT_DETACH);
+	}
+	if (err)
+		directory_undo(&directory);
+	return err;
+}
+
+static int prepare_device(const struct request *request, int device)
+{
+	struct path settings = device_group(device, "settings");
+	struct path node = path_format(DEVICE_NODE, device);
+	int err = admin_interrupted();
+
+	for (size_t i = 0; i < request->nr_settings && !err; i++)
+		err = setting_apply(settings.text, &request->settings[i]);
+	if (!err && request->mkfs)
+		err = mkfs_run(request->mkfs, node.text);
+	if (!err && request->group != NO_GROUP)
+		err = share_channels(device, request->group);
+	if (err)
+		return err;
+	return request->mount_point ? mount_and_announce(request, node.text) : announce(node.text);
+}
+
+static int create(const struct request *request)
+{
+	struct up_changes changes;
+	int device, err = up_start(&changes);
+
+	if (err)
+		return err;
+	device = add_device(request->size);
+	err = device < 0 ? device : prepare_device(request, device);
+	if (err && (device < 0 || !destroy_device(device)))
+		up_undo(&changes);
+	return err;
+}
+
+static int create_main(int argc, char **argv)
+{
+	struct request request;
+	int err;
+
+	parse_arguments(argc, argv, &request);
+	err = admin_begin("create");
+	if (!err)
+		err = check_request(&request);
+	if (!err)
+		err = create(&request);
+	return admin_end(err);
+}
+
+const struct command create_command = {
+	.name = "create",
+	.summary = "make a device in memory",
+	.help = "Usage: moneta create [--size SIZE] [--set KEY=VALUE]... [--mkfs xfs|ext4]\n"
+		"                     [--mount DIR] [--group GROUP]\n"
+		"\n"
+		"Make a device in memory and print its name. Runs 'moneta up' if needed, and\n"
+		"leaves nothing behind if it fails. Needs root.\n"
+		"\n"
+		"  --size SIZE      such as 512M, 1gb or '1.5 GiB', all binary (default 1G)\n"
+		"  --set KEY=VALUE  change a setting, such as merge=off\n"
+		"  --mkfs TYPE      format the device; xfs needs at least 300M\n"
+		"  --mount DIR      mount it on DIR, which is made if missing; needs --mkfs\n"
+		"  --group GROUP    let the members of GROUP bypass the kernel, besides root\n"
+		"\n"
+		"Example:\n"
+		"  moneta create --size 1G --mkfs xfs --mount /mnt/fast\n",
+	.main = create_main,
+};

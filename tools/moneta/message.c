@@ -1,0 +1,45 @@
+// SPDX-License-Identifier: MIT
+#include <errno.h>
+#include <stdarg.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include <json-c/json.h>
+
+#include "message.h"
+#include "text.h"
+
+void say(const char *format, ...)
+{
+	char text[MESSAGE_MAX], line[TEXT_ESCAPED_SIZE(MESSAGE_MAX)];
+	int saved_errno = errno;
+	va_list args;
+
+	va_start(args, format);
+	vsnprintf(text, sizeof(text), format, args);
+	va_end(args);
+	fprintf(stderr, "moneta: %s\n", text_escape_controls(line, sizeof(line), text));
+	errno = saved_errno; /* for fail(-errno, ...) */
+}
+
+bool debugging(void)
+{
+	const char *value = getenv("MONETA_DEBUG");
+
+	return value && strcmp(value, "1") == 0;
+}
+
+int output_flush(void)
+{
+	if (fflush(stdout) || ferror(stdout))
+		return fail(-EIO, "cannot write to standard output: %m");
+	return 0;
+}
+
+void output_json(FILE *stream, struct json_object *object)
+{
+	int flags = JSON_C_TO_STRING_SPACED | JSON_C_TO_STRING_NOSLASHESCAPE;
+
+	fprintf(stream, "%s\n", json_object_to_json_string_ext(object, flags));
+	json_object_put(object);
+}

@@ -1,0 +1,115 @@
+// SPDX-License-Identifier: MIT
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "child.h"
+#include "command.h"
+#include "preload.h"
+#include "program.h"
+#include "report.h"
+
+/* As in the shell. */
+#define EXIT_CANNOT_RUN 126
+#define EXIT_NOT_FOUND	127
+
+static bool check_program(const char *path, struct finding *finding)
+{
+	const char *obstacle = program_preload_obstacle(path);
+
+	return !obstacle || finding_set(finding, false, "%s %s", path, obstacle);
+}
+
+/*
+ * The library is preloaded even where bypass is impossible for now: a device
+ * may appear later, and a static program may start dynamic ones.
+ */
+static void prepare_bypass(const char *name)
+{
+	struct finding finding;
+	bool preloaded = preload_enable(path_of_shipped(PRELOAD_FILE).text, &finding);
+	struct path program;
+
+	/* A program that will not start gets that one message. */
+	if (program_find(name, NULL, &program))
+		return;
+	if (!preloaded || !check_can_bypass(&finding) || !check_program(program.text, &finding))
+		say("running without bypass: %s", finding.text);
+}
+
+static int exec_program(char **argv)
+{
+	prepare_bypass(argv[0]);
+	execvp(argv[0], argv);
+	if (errno == ENOENT)
+		return fail(EXIT_NOT_FOUND, "cannot find '%s'; check its name and PATH", argv[0]);
+	return fail(EXIT_CANNOT_RUN, "cannot run '%s': %m", argv[0]);
+}
+
+/* All but job control, which stops both processes, and the faults of our own code. */
+static void get_forwarded_signals(sigset_t *set)
+{
+	static const int kept[] = { SIGTSTP, SIGTTIN, SIGTTOU, SIGCONT, SIGSEGV,
+				    SIGBUS,  SIGILL,  SIGFPE,  SIGTRAP, SIGSYS };
+
+	sigfillset(set);
+	for (size_t i = 0; i < ARRAY_SIZE(kept); i++)
+		sigdelset(set, kept[i]);
+}
+
+static int run_with_report(char **argv, const char *name)
+{
+	struct report report;
+	struct child child;
+	sigset_t forwarded;
+	int status;
+	pid_t pid;
+
+	if (report_start(&report, name))
+		return EXIT_FAILURE;
+	get_forwarded_signals(&forwarded);
+	pid = child_fork(&child, &forwarded);
+	if (pid == 0)
+		_exit(exec_program(argv));
+	if (pid < 0) {
+		report_finish(&report);
+		return fail(EXIT_CANNOT_RUN, "cannot run '%s': %s", argv[0], strerror(-pid));
+	}
+	status = child_wait(&child);
+	if (report_finish(&report) && status == 0)
+		return EXIT_FAILURE;
+	return child_mirror_status(status);
+}
+
+static int run_main(int argc, char **argv)
+{
+	static const struct option options[] = {
+		{ "report", required_argument, NULL, 'r' },
+		COMMON_OPTIONS,
+	};
+	const char *report = NULL;
+
+	while (command_leading_option(argc, argv, options) >= 0)
+		report = optarg;
+	if (optind == argc)
+		usage_error("no program given");
+	return report ? run_with_report(argv + optind, report) : exec_program(argv + optind);
+}
+
+const struct command run_command = {
+	.name = "run",
+	.summary = "run a program with direct access to its files",
+	.help = "Usage: moneta run [--report FILE] -- PROGRAM [ARGUMENT]...\n"
+		"\n"
+		"Run PROGRAM and its descendants so that reads and writes of files on Moneta\n"
+		"devices bypass the file system. Where that is impossible, say so once and run\n"
+		"it anyway. The exit status is the program's.\n"
+		"\n"
+		"  --report FILE  afterwards, write as JSON how many calls were bypassed, how\n"
+		"                 many went through the kernel, and why\n"
+		"\n"
+		"Example:\n"
+		"  moneta run --report report.json -- sqlite3 /mnt/fast/shop.db\n",
+	.main = run_main,
+};
