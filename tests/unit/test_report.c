@@ -18,7 +18,8 @@
 static void start(struct report *report, int *fd)
 {
 	*fd = memfd_create("report", 0);
-	assert_int_equal(report_start(report, path_format("/proc/self/fd/%d", *fd).text), 0);
+	if (report_start(report, path_format("/proc/self/fd/%d", *fd).text))
+		abort();
 }
 
 static void assert_finishes_with(struct report *report, int fd, const char *expected)

@@ -81,7 +81,7 @@ int report_start(struct report *report, const char *name)
 	const char *outer = getenv(MONETA_REPORT_ENV);
 	int err;
 
-	report->name = name;
+	*report = (struct report){ .name = path_format("%s", name) };
 	report->outer = path_format("%s", outer ? outer : "");
 	err = make_counters(report, "/dev/shm");
 	if (err)
@@ -176,6 +176,6 @@ int report_finish(struct report *report)
 	add_to_outer(report->outer.text, &total);
 	output_json(report->output, to_json(&total));
 	if (fclose(report->output))
-		return fail(-EIO, "cannot write the report '%s': %m", report->name);
+		return fail(-EIO, "cannot write the report '%s': %m", report->name.text);
 	return 0;
 }

@@ -8,7 +8,7 @@
 #include "file.h"
 
 struct report {
-	const char *name; /* of the user's file */
+	struct path name; /* of the user's file */
 	FILE *output;
 	struct path directory; /* holds only the counters */
 	struct path counters;
