@@ -12,7 +12,7 @@ RUN_TESTS	:= MONETA_BUILD=$(abspath $(B)) tests/run-tests
 # With T, a test that was not picked need not even compile.
 picked = $(if $(T),$(filter $(addprefix %/test_,$(T:test_%=%)),$(1)),$(1))
 
-$(eval $(call flavour,unit,$(TREE_CPPFLAGS) -O1 $(SANITIZE) -pthread))
+$(eval $(call flavour,unit,$(TREE_CPPFLAGS) -Iuring-lib -O1 $(SANITIZE) -pthread))
 
 .PHONY: test test-build test-unit test-guest test-vm
 

@@ -22,10 +22,10 @@ cases=0
 
 # run_case NAME COMMAND...: run COMMAND in a subshell, and report it as a case.
 run_case() {
-	local name=$1 reason status on_error
+	local name=$1 skip_file status on_error
 	shift
 	cases=$((cases + 1))
-	reason=$(mktemp)
+	skip_file=$(mktemp)
 	on_error=$(trap -p ERR)
 
 	# `(...) || status=$?` would switch `set -e` off inside the case.
@@ -34,7 +34,6 @@ run_case() {
 	(
 		set -e
 		eval "$on_error"
-		skip_file=$reason
 		"$@"
 	)
 	status=$?
@@ -45,12 +44,12 @@ run_case() {
 	echo
 	if ((status == 0)); then
 		echo "ok $cases - $name"
-	elif ((status == SKIPPED)) && [[ -s $reason ]]; then
-		echo "ok $cases # SKIP $name ($(<"$reason"))"
+	elif ((status == SKIPPED)) && [[ -s $skip_file ]]; then
+		echo "ok $cases # SKIP $name ($(<"$skip_file"))"
 	else
 		echo "not ok $cases - $name"
 	fi
-	rm -f "$reason"
+	rm -f "$skip_file"
 }
 
 # skip REASON: skip this case, or outside a case the rest of the test.

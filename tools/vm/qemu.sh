@@ -28,10 +28,11 @@ add_streams() {
 
 	add_path -chardev file,id=console,path= "$run/console"
 	qemu+=(-serial chardev:console -device 'virtio-serial-pci,max_ports=5')
+	qemu+=(-chardev 'stdio,id=stdin,signal=off')
 	if $terminal; then
-		qemu+=(-chardev 'stdio,id=stdin,signal=off' -device 'virtconsole,chardev=stdin')
+		qemu+=(-device 'virtconsole,chardev=stdin')
 	else
-		qemu+=(-chardev 'stdio,id=stdin,signal=off' -device 'virtserialport,chardev=stdin,nr=1')
+		qemu+=(-device 'virtserialport,chardev=stdin,nr=1')
 	fi
 	for name in stdout stderr status; do
 		add_path -chardev "file,id=$name,path=" "$run/$name"
