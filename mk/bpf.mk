@@ -2,8 +2,10 @@
 # The BPF programs, and the skeleton that embeds them.
 
 SKELETON	:= $(if $(wildcard bpf/moneta.bpf.c),$(B)/include/moneta.skel.h)
-BPF_CFLAGS	:= -target bpf -mcpu=v3 -O2 -g -Wall -Wextra -Werror -D__TARGET_ARCH_x86 \
-		   -Iinclude $(TREE_CPPFLAGS) -idirafter /usr/include/x86_64-linux-gnu
+# BPF_PROG() declares a parameter, ctx, that few programs use.
+BPF_CFLAGS	:= -target bpf -mcpu=v3 -O2 -g -Wall -Wextra -Werror -Wno-unused-parameter \
+		   -D__TARGET_ARCH_x86 -Iinclude $(TREE_CPPFLAGS) \
+		   -idirafter /usr/include/x86_64-linux-gnu
 
 .PHONY: bpf
 bpf: $(SKELETON)

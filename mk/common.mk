@@ -3,7 +3,6 @@
 
 MAKEFLAGS += --no-builtin-rules --no-print-directory -j$(shell nproc)
 .DELETE_ON_ERROR:
-.SECONDARY:
 
 ifneq ($(filter clean distclean format,$(MAKECMDGOALS)),)
 .NOTPARALLEL:
