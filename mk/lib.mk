@@ -12,7 +12,8 @@ EXAMPLES	:= $(patsubst %.c,$(B)/%,$(wildcard examples/*.c))
 HOT_CFLAGS	:= -O2 -flto -fPIC -fno-semantic-interposition -pthread -Iuring-lib
 # Fortified headers define inline versions of the very calls that the preload library replaces,
 # and a cancelled thread unwinds through its frames.
-PRELOAD_CFLAGS	:= $(HOT_CFLAGS) -fno-plt -ftls-model=initial-exec -U_FORTIFY_SOURCE -fexceptions
+PRELOAD_CFLAGS	:= $(HOT_CFLAGS) -fno-plt -ftls-model=initial-exec \
+		   -U_FORTIFY_SOURCE -fexceptions
 SHARED_LDFLAGS	= -shared -Wl,-z,defs -Wl,--version-script=$(filter %.map,$^)
 
 # Fat objects let a program link the archive without LTO.

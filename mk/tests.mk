@@ -3,7 +3,7 @@
 
 UNIT_TESTS	:= $(patsubst %.c,$(B)/%,$(wildcard tests/unit/test_*.c))
 GUEST_TESTS	:= $(patsubst %.c,$(B)/%,$(wildcard tests/guest/test_*.c))
-GUEST_PROGS	:= $(patsubst tests/guest/progs/%.c,$(B)/tests/bin/%,$(wildcard tests/guest/progs/*.c))
+GUEST_PROGS	:= $(patsubst %.c,$(B)/tests/bin/%,$(notdir $(wildcard tests/guest/progs/*.c)))
 GUEST_SUPPORT	:= $(call objects,user,$(wildcard tests/guest/support/*.c))
 
 SANITIZE	:= -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer

@@ -16,7 +16,8 @@ assert_eq "$(nproc)" 2
 assert_eq "$(ls /sys/class/net)" lo
 assert_eq $(($(</sys/class/net/lo/flags) & 1)) 1 "IFF_UP of lo"
 as_user 1000 moneta-vm --help >/dev/null
-modprobe -a brd loop dm-log-writes
+modprobe -a brd dm-log-writes
+assert_eq "$(losetup -f)" /dev/loop0
 
 mount -o dax /dev/pmem0 /mnt
 assert_contains "$(</proc/mounts)" dax=always

@@ -81,7 +81,8 @@ set_option() {
 		;;
 	--share)
 		[[ -d $2 ]] || bad_usage "--share: '$2' is not a directory; create it first"
-		[[ ! $2 -ef / ]] || bad_usage "--share: the root cannot be shared; name a directory in it"
+		[[ ! $2 -ef / ]] ||
+			bad_usage "--share: the root cannot be shared; name a directory in it"
 		shares+=("$(realpath -- "$2")")
 		;;
 	--nvme)
