@@ -12,12 +12,12 @@
 
 #define MONETA_CONTROL_NAME "moneta-control"
 
-#define MONETA_MIN_DEVICE_SIZE (1ULL << 20)
+#define MONETA_MIN_DEVICE_SIZE	(1ULL << 20)
 #define MONETA_DEVICE_SIZE_UNIT 4096
 
 struct moneta_create {
 	__u32 size;
-	__u32 flags; /* zero */
+	__u32 flags;	   /* zero */
 	__u64 device_size; /* bytes, a multiple of MONETA_DEVICE_SIZE_UNIT */
 };
 
@@ -50,6 +50,6 @@ struct moneta_dump {
 #define MONETA_IOC_ATTACH _IO(MONETA_IOC_MAGIC, 0x13)
 /* Revokes every grant and lets the links go. */
 #define MONETA_IOC_DETACH _IO(MONETA_IOC_MAGIC, 0x14)
-#define MONETA_IOC_DUMP _IO(MONETA_IOC_MAGIC, 0x15)
+#define MONETA_IOC_DUMP	  _IO(MONETA_IOC_MAGIC, 0x15)
 
 #endif /* MONETA_CONTROL_H */

@@ -9,7 +9,7 @@
 #include <moneta/table.h>
 
 #define MONETA_POLICY_VERSION 1
-#define MONETA_PIN_DIR "/sys/fs/bpf/moneta"
+#define MONETA_PIN_DIR	      "/sys/fs/bpf/moneta"
 
 /* What a hook returns besides -errno. Zero would run the module's empty default. */
 #define MONETA_HOOK_DONE 1
@@ -34,23 +34,27 @@ enum moneta_removal {
 };
 
 /* Why a file's grants were revoked. */
-#define MONETA_CAUSES(X)                                                                 \
-	X(CHANGE, change) /* the file system waits to change the file's blocks */        \
-	X(WATCHDOG, watchdog) /* the same, but the hook was skipped */                   \
-	X(CLOSE, close) /* the open file behind the grants was closed */                 \
-	X(DETACH, detach) /* the BPF programs are going away */
+#define MONETA_CAUSES(X)                                                              \
+	X(CHANGE, change)     /* the file system waits to change the file's blocks */ \
+	X(WATCHDOG, watchdog) /* the same, but the hook was skipped */                \
+	X(CLOSE, close)	      /* the open file behind the grants was closed */        \
+	X(DETACH, detach)     /* the BPF programs are going away */
 
 #define MONETA_CAUSE_CONSTANT(constant, name) MONETA_CAUSE_##constant,
-enum moneta_cause { MONETA_CAUSES(MONETA_CAUSE_CONSTANT) MONETA_NR_CAUSES };
+enum moneta_cause {
+	MONETA_CAUSES(MONETA_CAUSE_CONSTANT) MONETA_NR_CAUSES
+};
 
-#define MONETA_EVENTS(X)                                                              \
-	X(SOFT_MISS, soft_miss) /* the library asked for an extent */                 \
-	X(HARD_MISS, hard_miss) /* a command found no live record */                  \
-	X(REFUSAL, refusal) /* a command was refused for any other reason */          \
+#define MONETA_EVENTS(X)                                                         \
+	X(SOFT_MISS, soft_miss) /* the library asked for an extent */            \
+	X(HARD_MISS, hard_miss) /* a command found no live record */             \
+	X(REFUSAL, refusal)	/* a command was refused for any other reason */ \
 	X(REVOCATION, revocation)
 
 #define MONETA_EVENT_CONSTANT(constant, name) MONETA_EVENT_##constant,
-enum moneta_event_kind { MONETA_EVENTS(MONETA_EVENT_CONSTANT) MONETA_NR_EVENTS };
+enum moneta_event_kind {
+	MONETA_EVENTS(MONETA_EVENT_CONSTANT) MONETA_NR_EVENTS
+};
 
 /* The reason of a soft miss that ended in a grant. It prints as "unmapped". */
 #define MONETA_REASON_NONE 0xff
@@ -60,19 +64,19 @@ enum moneta_event_kind { MONETA_EVENTS(MONETA_EVENT_CONSTANT) MONETA_NR_EVENTS }
 /* One miss, refusal or revocation; also the record of the ring buffer moneta_events. */
 struct moneta_event {
 	__u64 time_ns; /* CLOCK_MONOTONIC */
-	__u64 inode; /* zero if the command named no file */
+	__u64 inode;   /* zero if the command named no file */
 	__u64 offset;
 	__u32 pid;
 	__s16 channel;
 	__u8 device;
-	__u8 kind; /* enum moneta_event_kind */
+	__u8 kind;   /* enum moneta_event_kind */
 	__u8 reason; /* enum moneta_cause for a revocation, else enum moneta_reason */
 	char comm[16];
 };
 
 /* The one entry of the array moneta_config. */
 struct moneta_config {
-	__u32 trace; /* send events to the trace log and to moneta_events */
+	__u32 trace;	    /* send events to the trace log and to moneta_events */
 	__u32 skip_percent; /* fault injection: chance that the revocation hook does nothing */
 };
 

@@ -8,7 +8,7 @@
 
 #include <moneta/abi.h>
 
-#define MONETA_REPORT_ENV "MONETA_REPORT"
+#define MONETA_REPORT_ENV    "MONETA_REPORT"
 #define MONETA_REPORT_SHARDS 64
 
 /* Read and write calls on files of Moneta devices. Threads take the shards in turn. */

@@ -22,7 +22,7 @@ struct moneta_node {
 	__u64 offset;
 	__u64 offset_end;
 	__u64 epoch; /* the node is dead once its file has another epoch */
-	__u16 file; /* index among the device's files */
+	__u16 file;  /* index among the device's files */
 	__u16 flags;
 	__u16 child[2]; /* lower addresses, higher addresses */
 };

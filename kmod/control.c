@@ -1,0 +1,142 @@
+// SPDX-License-Identifier: GPL-2.0
+/* /dev/moneta-control: the administrator's interface. */
+
+#include <linux/capability.h>
+#include <linux/miscdevice.h>
+#include <linux/module.h>
+#include <linux/uaccess.h>
+#include <linux/vmalloc.h>
+
+#include <moneta/control.h>
+
+#include "control.h"
+#include "device.h"
+#include "policy.h"
+
+/* Runs one ioctl at a time, so that devices and the policy do not change under each other. */
+static DEFINE_MUTEX(control_mutex);
+
+static int copy_argument(void *dst, size_t size, const void __user *src)
+{
+	u32 user_size;
+
+	if (get_user(user_size, (const u32 __user *)src))
+		return -EFAULT;
+	if (user_size < size)
+		return -EINVAL;
+	if (user_size > PAGE_SIZE)
+		return -E2BIG;
+	return copy_struct_from_user(dst, size, src, user_size);
+}
+
+static int control_create(const void __user *arg)
+{
+	struct moneta_create create;
+	int ret = copy_argument(&create, sizeof(create), arg);
+
+	if (ret)
+		return ret;
+	if (create.flags || create.device_size < MONETA_MIN_DEVICE_SIZE ||
+	    !IS_ALIGNED(create.device_size, MONETA_DEVICE_SIZE_UNIT))
+		return -EINVAL;
+	return moneta_device_create(create.device_size);
+}
+
+static int control_destroy(unsigned long id)
+{
+	struct moneta_device *dev = moneta_device_find(id);
+
+	return dev ? moneta_device_destroy(dev) : -ENODEV;
+}
+
+static int control_attach(const void __user *arg)
+{
+	struct moneta_attach attach;
+	int ret = copy_argument(&attach, sizeof(attach), arg);
+
+	if (ret)
+		return ret;
+	if (!attach.count || attach.count > MONETA_MAX_LINKS)
+		return -EINVAL;
+	return moneta_policy_attach(attach.link_fds, attach.count);
+}
+
+static int control_dump(const void __user *arg)
+{
+	struct moneta_device *dev;
+	struct moneta_table *copy;
+	struct moneta_dump dump;
+	int ret = copy_argument(&dump, sizeof(dump), arg);
+
+	if (ret)
+		return ret;
+	dev = moneta_device_find(dump.device);
+	if (!dev)
+		return -ENODEV;
+	copy = vmalloc(sizeof(*copy));
+	if (!copy)
+		return -ENOMEM;
+
+	moneta_mirror_copy(&dev->mirror, copy);
+	if (copy_to_user(u64_to_user_ptr(dump.table), copy, sizeof(*copy)))
+		ret = -EFAULT;
+	vfree(copy);
+	return ret;
+}
+
+static int control_run(unsigned int cmd, unsigned long arg)
+{
+	switch (cmd) {
+	case MONETA_IOC_VERSION:
+		return MONETA_ABI_VERSION;
+	case MONETA_IOC_CREATE:
+		return control_create((const void __user *)arg);
+	case MONETA_IOC_DESTROY:
+		return control_destroy(arg);
+	case MONETA_IOC_ATTACH:
+		return control_attach((const void __user *)arg);
+	case MONETA_IOC_DETACH:
+		moneta_policy_detach();
+		return 0;
+	case MONETA_IOC_DUMP:
+		return control_dump((const void __user *)arg);
+	default:
+		return -ENOTTY;
+	}
+}
+
+static long control_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
+{
+	int ret;
+
+	if (!capable(CAP_SYS_ADMIN))
+		return -EPERM;
+	if (mutex_lock_killable(&control_mutex))
+		return -EINTR;
+	ret = control_run(cmd, arg);
+	mutex_unlock(&control_mutex);
+	return ret;
+}
+
+static const struct file_operations control_fops = {
+	.owner = THIS_MODULE,
+	.open = nonseekable_open,
+	.unlocked_ioctl = control_ioctl,
+	.compat_ioctl = compat_ptr_ioctl,
+};
+
+static struct miscdevice control_device = {
+	.minor = MISC_DYNAMIC_MINOR,
+	.name = MONETA_CONTROL_NAME,
+	.fops = &control_fops,
+};
+
+int moneta_control_init(void)
+{
+	return misc_register(&control_device);
+}
+
+void moneta_control_exit(void)
+{
+	misc_deregister(&control_device);
+}

@@ -1,0 +1,162 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Making and destroying devices. */
+
+#include <linux/module.h>
+#include <linux/nospec.h>
+#include <linux/slab.h>
+
+#include "channel.h"
+#include "device.h"
+#include "disk.h"
+#include "grant.h"
+#include "medium.h"
+#include "policy.h"
+#include "stats.h"
+#include "sysfs.h"
+
+static struct moneta_device *devices[MONETA_MAX_DEVICES];
+static dev_t first_chardev;
+
+static const struct class channel_class = {
+	.name = MONETA_CHANNEL_NAME,
+	.dev_groups = moneta_sysfs_groups,
+};
+
+struct moneta_device *moneta_device_find(unsigned long id)
+{
+	if (id >= MONETA_MAX_DEVICES)
+		return NULL;
+	return devices[array_index_nospec(id, MONETA_MAX_DEVICES)];
+}
+
+static void device_release(struct device *chardev)
+{
+	struct moneta_device *dev = container_of(chardev, struct moneta_device, chardev);
+
+	xa_destroy(&dev->channels);
+	free_percpu(dev->stats);
+	kvfree(dev);
+}
+
+static struct moneta_device *device_alloc(unsigned int id)
+{
+	struct moneta_device *dev = kvzalloc(sizeof(*dev), GFP_KERNEL);
+
+	if (!dev)
+		return NULL;
+	dev->id = id;
+	dev->merge = true;
+	mutex_init(&dev->channels_mutex);
+	xa_init_flags(&dev->channels, XA_FLAGS_ALLOC);
+	INIT_DELAYED_WORK(&dev->extend_work, moneta_grant_extend_work);
+	INIT_DELAYED_WORK(&dev->collect_work, moneta_policy_collect_work);
+	INIT_LIST_HEAD(&dev->grown_holds);
+	moneta_mirror_init(&dev->mirror);
+
+	device_initialize(&dev->chardev);
+	dev->chardev.class = &channel_class;
+	dev->chardev.devt = first_chardev + id;
+	dev->chardev.release = device_release;
+	cdev_init(&dev->cdev, &moneta_channel_fops);
+	dev->cdev.owner = THIS_MODULE;
+
+	dev->stats = alloc_percpu(struct moneta_stats);
+	if (!dev->stats || dev_set_name(&dev->chardev, MONETA_CHANNEL_NAME "%u", id)) {
+		put_device(&dev->chardev);
+		return NULL;
+	}
+	return dev;
+}
+
+/* The device is dead and holds no file system, so no hold, command or new work is left. */
+static void device_stop_channels(struct moneta_device *dev)
+{
+	cdev_device_del(&dev->cdev, &dev->chardev);
+	moneta_channels_stop(dev);
+	cancel_delayed_work_sync(&dev->extend_work);
+	cancel_delayed_work_sync(&dev->collect_work);
+	moneta_policy_forget(dev);
+}
+
+int moneta_device_create(u64 size)
+{
+	struct moneta_device *dev;
+	unsigned int id = 0;
+	int ret;
+
+	while (devices[id])
+		if (++id == MONETA_MAX_DEVICES)
+			return -ENOSPC;
+	dev = device_alloc(id);
+	if (!dev)
+		return -ENOMEM;
+
+	dev->size = size;
+	dev->medium = moneta_ram_create(size);
+	if (IS_ERR(dev->medium)) {
+		ret = PTR_ERR(dev->medium);
+		goto put_device;
+	}
+	ret = cdev_device_add(&dev->cdev, &dev->chardev);
+	if (ret)
+		goto destroy_medium;
+	ret = moneta_disk_add(dev);
+	if (ret)
+		goto stop_channels;
+
+	/* rmmod must not take the data with it. */
+	__module_get(THIS_MODULE);
+	devices[id] = dev;
+	return id;
+
+stop_channels:
+	WRITE_ONCE(dev->dead, true);
+	device_stop_channels(dev);
+destroy_medium:
+	dev->medium->ops->destroy(dev->medium);
+put_device:
+	put_device(&dev->chardev);
+	return ret;
+}
+
+int moneta_device_destroy(struct moneta_device *dev)
+{
+	int ret = moneta_disk_remove(dev);
+
+	if (ret)
+		return ret;
+	devices[dev->id] = NULL;
+	device_stop_channels(dev);
+	dev->medium->ops->destroy(dev->medium);
+	put_device(&dev->chardev);
+	module_put(THIS_MODULE);
+	return 0;
+}
+
+int moneta_devices_init(void)
+{
+	int ret = moneta_disks_init();
+
+	if (ret)
+		return ret;
+	ret = alloc_chrdev_region(&first_chardev, 0, MONETA_MAX_DEVICES, MONETA_CHANNEL_NAME);
+	if (ret)
+		goto exit_disks;
+	ret = class_register(&channel_class);
+	if (ret)
+		goto unregister_region;
+	return 0;
+
+unregister_region:
+	unregister_chrdev_region(first_chardev, MONETA_MAX_DEVICES);
+exit_disks:
+	moneta_disks_exit();
+	return ret;
+}
+
+void moneta_devices_exit(void)
+{
+	class_unregister(&channel_class);
+	unregister_chrdev_region(first_chardev, MONETA_MAX_DEVICES);
+	moneta_disks_exit();
+}

@@ -1,0 +1,116 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The block device: the kernel's path to the medium. Its statistics count bios only. */
+
+#include <linux/blkdev.h>
+#include <linux/module.h>
+
+#include <moneta/control.h>
+
+#include "cache.h"
+#include "device.h"
+#include "disk.h"
+#include "medium.h"
+
+#define DISK_MINORS 16
+
+static int major;
+module_param(major, int, 0444);
+MODULE_PARM_DESC(major, "Major number of the block devices (default: any free one)");
+
+static void disk_submit_bio(struct bio *bio)
+{
+	struct moneta_device *dev = bio->bi_bdev->bd_disk->private_data;
+	unsigned long start = bio_start_io_acct(bio);
+
+	if (bio_op(bio) == REQ_OP_WRITE)
+		moneta_cache_stamp_bio(dev, bio);
+	dev->medium->ops->run_bio(dev->medium, bio);
+	bio_end_io_acct(bio, start);
+	bio_endio(bio);
+}
+
+static int disk_open(struct gendisk *disk, blk_mode_t mode)
+{
+	struct moneta_device *dev = disk->private_data;
+
+	lockdep_assert_held(&disk->open_mutex);
+	return dev->dead ? -ENXIO : 0;
+}
+
+static const struct block_device_operations disk_fops = {
+	.owner = THIS_MODULE,
+	.submit_bio = disk_submit_bio,
+	.open = disk_open,
+};
+
+/* Returns the device that @sb is mounted from, whole or by a partition, or NULL. */
+struct moneta_device *moneta_disk_under(const struct super_block *sb)
+{
+	if (!sb->s_bdev || sb->s_bdev->bd_disk->fops != &disk_fops)
+		return NULL;
+	return sb->s_bdev->bd_disk->private_data;
+}
+
+int moneta_disk_add(struct moneta_device *dev)
+{
+	struct queue_limits limits = {
+		.physical_block_size = MONETA_DEVICE_SIZE_UNIT,
+		.max_hw_sectors = MONETA_MAX_LENGTH >> SECTOR_SHIFT,
+		.max_hw_discard_sectors = UINT_MAX >> SECTOR_SHIFT,
+		.max_write_zeroes_sectors = UINT_MAX >> SECTOR_SHIFT,
+		.discard_granularity = MONETA_DEVICE_SIZE_UNIT,
+		.features = BLK_FEAT_SYNCHRONOUS | BLK_FEAT_NOWAIT | BLK_FEAT_IO_STAT,
+	};
+	struct gendisk *disk = blk_alloc_disk(&limits, NUMA_NO_NODE);
+	int ret;
+
+	if (IS_ERR(disk))
+		return PTR_ERR(disk);
+	disk->major = major;
+	disk->first_minor = dev->id * DISK_MINORS;
+	disk->minors = DISK_MINORS;
+	disk->fops = &disk_fops;
+	disk->private_data = dev;
+	snprintf(disk->disk_name, DISK_NAME_LEN, MONETA_DISK_NAME "%u", dev->id);
+	set_capacity(disk, dev->size >> SECTOR_SHIFT);
+
+	dev->disk = disk;
+	ret = device_add_disk(NULL, disk, NULL);
+	if (ret) {
+		put_disk(disk);
+		return ret;
+	}
+	/* The disk may be open by now, and works without this signpost to its counters. */
+	if (sysfs_create_link(&disk_to_dev(disk)->kobj, &dev->chardev.kobj, MONETA_DISK_NAME))
+		dev_warn(&dev->chardev, "cannot link the statistics to %s\n", disk->disk_name);
+	return 0;
+}
+
+/* Marks the device dead and removes its disk, unless that is open. */
+int moneta_disk_remove(struct moneta_device *dev)
+{
+	scoped_guard(mutex, &dev->disk->open_mutex) {
+		if (disk_openers(dev->disk))
+			return -EBUSY;
+		WRITE_ONCE(dev->dead, true);
+	}
+	sysfs_remove_link(&disk_to_dev(dev->disk)->kobj, MONETA_DISK_NAME);
+	del_gendisk(dev->disk);
+	put_disk(dev->disk);
+	return 0;
+}
+
+int moneta_disks_init(void)
+{
+	int ret = register_blkdev(major, MONETA_DISK_NAME);
+
+	if (ret < 0)
+		return ret;
+	major = major ?: ret;
+	return 0;
+}
+
+void moneta_disks_exit(void)
+{
+	unregister_blkdev(major, MONETA_DISK_NAME);
+}

@@ -1,0 +1,179 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Granting extents: on a miss, on open, and when a file grows.
+ *
+ * Each claims the file's hold, then scans, then hands the extents to the BPF
+ * programs under the claim's epoch. If blocks leave the file at any time after
+ * the claim, that epoch has ended, and the records are dead on arrival.
+ */
+
+#include "cache.h"
+#include "channel.h"
+#include "disk.h"
+#include "grant.h"
+#include "hold.h"
+#include "policy.h"
+#include "scan.h"
+#include "stats.h"
+
+#define EXTENTS_ON_OPEN 4
+
+static int install_one(struct moneta_channel *channel, const struct moneta_claim *claim,
+		       const struct moneta_extent *extent)
+{
+	struct moneta_device *dev = channel->dev;
+	const struct moneta_grant grant = {
+		.extent = *extent,
+		.epoch = claim->epoch,
+		.device = dev->id,
+		.channel = channel->id,
+		.file = claim->hold->index,
+		.scatter = READ_ONCE(dev->merge),
+	};
+
+	if (channel->stopped)
+		return -ENODEV;
+	if (READ_ONCE(claim->hold->epoch) != claim->epoch)
+		return -EKEYREVOKED;
+	if (extent->address >= dev->size || extent->length > dev->size - extent->address)
+		return -EIO;
+	return moneta_policy_grant(dev, &grant);
+}
+
+/* Returns how many of the scan's extents were installed, or why not even the first was. */
+static int install(struct moneta_channel *channel, const struct moneta_claim *claim,
+		   const struct moneta_scan *scan, bool notify)
+{
+	unsigned int done = 0;
+	int ret = 0;
+
+	while (done < scan->count && ret >= 0) {
+		moneta_mirror_lock(&channel->dev->mirror);
+		ret = install_one(channel, claim, &scan->extents[done]);
+		if (ret == MONETA_HOOK_DONE && notify)
+			moneta_channel_notify(channel, claim, scan->file_size,
+					      &scan->extents[done]);
+		moneta_mirror_unlock(&channel->dev->mirror);
+		done += ret == MONETA_HOOK_DONE;
+		cond_resched();
+	}
+	return done ?: ret;
+}
+
+static int check_file(struct moneta_device *dev, struct file *file, u64 offset)
+{
+	struct inode *inode = file_inode(file);
+
+	if (READ_ONCE(dev->dead))
+		return -ENODEV;
+	if (!S_ISREG(inode->i_mode) || moneta_disk_under(inode->i_sb) != dev)
+		return -EXDEV;
+	if (!(file->f_mode & (FMODE_READ | FMODE_WRITE)))
+		return -EBADF;
+	if (!inode->i_op->fiemap)
+		return -EOPNOTSUPP;
+	if (offset >= i_size_read(inode))
+		return -ENXIO;
+	/* The security modules have their say once for each grant. */
+	if (rw_verify_area(file->f_mode & FMODE_READ ? READ : WRITE, file, NULL, 0))
+		return -EACCES;
+	return 0;
+}
+
+/* Data that is only in the page cache has no written blocks yet. Writeback gives it some. */
+static bool awaits_writeback(struct moneta_hold *hold, u64 offset)
+{
+	return moneta_cache_conflicts(hold->inode->i_mapping, offset, offset + 1, false) &&
+	       moneta_cache_may_flush(hold);
+}
+
+/* Grants the extents that @scan asks for, fills in @map, and returns their number. */
+int moneta_grant_on_miss(struct moneta_channel *channel, struct file *file, u64 from,
+			 struct moneta_scan *scan, struct moneta_map *map)
+{
+	struct inode *inode = file_inode(file);
+	struct moneta_claim claim;
+	int ret;
+
+	ret = check_file(channel->dev, file, scan->offset) ?:
+		      moneta_hold_claim(channel->dev, file, channel->id, &claim);
+	if (ret)
+		return ret;
+
+	moneta_scan_run(scan, inode, from);
+	if (scan->error == -ENODATA && awaits_writeback(claim.hold, scan->offset)) {
+		moneta_cache_charge_flush(claim.hold);
+		moneta_cache_write_back(inode->i_mapping);
+		moneta_scan_run(scan, inode, from);
+	}
+
+	if (moneta_hold_fs_is_down(claim.hold))
+		ret = -ESHUTDOWN;
+	else
+		ret = scan->error ?: install(channel, &claim, scan, false);
+	if (ret > 0) {
+		map->cookie = claim.epoch & MONETA_COOKIE_MASK;
+		map->file_size = scan->file_size;
+		if (moneta_cache_conflicts(inode->i_mapping, scan->offset, scan->offset + 1, true))
+			map->flags |= MONETA_MAP_F_CACHED;
+	}
+	moneta_hold_unclaim(&claim);
+	return ret;
+}
+
+void moneta_grant_on_open(struct file *file)
+{
+	struct moneta_device *dev = moneta_disk_under(file_inode(file)->i_sb);
+	struct moneta_scan scan = { .wanted = EXTENTS_ON_OPEN };
+	struct moneta_channel *channel;
+	struct moneta_claim claim;
+
+	channel = dev ? moneta_channel_get_own(dev) : NULL;
+	if (!channel)
+		return;
+	if (!check_file(dev, file, 0) && !moneta_hold_claim(dev, file, channel->id, &claim)) {
+		moneta_scan_run(&scan, file_inode(file), 0);
+		moneta_stats_add(dev, granted_on_open,
+				 max(install(channel, &claim, &scan, true), 0));
+		moneta_hold_unclaim(&claim);
+	}
+	moneta_channel_put(channel);
+}
+
+/* Returns the offset up to which the file's growth has been granted. */
+static loff_t extend(struct moneta_device *dev, const struct moneta_claim *claim)
+{
+	struct moneta_hold *hold = claim->hold;
+	struct moneta_scan scan = {
+		.offset = READ_ONCE(hold->granted_size),
+		.wanted = MONETA_MAP_MAX_EXTENTS,
+	};
+	unsigned int id;
+
+	moneta_scan_run(&scan, hold->inode, scan.offset);
+	if (!scan.count)
+		return scan.offset;
+
+	for_each_set_bit(id, hold->channels, MONETA_CHANNELS) {
+		struct moneta_channel *channel = moneta_channel_get(dev, id);
+
+		if (!channel)
+			continue;
+		/* The number may have changed hands since the loop saw it. */
+		if (test_bit(id, hold->channels))
+			moneta_stats_add(dev, granted_on_extend,
+					 max(install(channel, claim, &scan, true), 0));
+		moneta_channel_put(channel);
+		cond_resched();
+	}
+	return scan.extents[scan.count - 1].offset + scan.extents[scan.count - 1].length;
+}
+
+void moneta_grant_extend_work(struct work_struct *work)
+{
+	struct moneta_device *dev = container_of(work, struct moneta_device, extend_work.work);
+	struct moneta_claim claim;
+
+	while (moneta_hold_claim_grown(dev, &claim))
+		moneta_hold_unclaim_grown(&claim, extend(dev, &claim));
+}

@@ -1,0 +1,377 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Taking, revoking and ending holds. hold.h has the states. */
+
+#include <linux/slab.h>
+#include <linux/wait_bit.h>
+
+#include "hold.h"
+#include "policy.h"
+#include "stats.h"
+
+#define WATCHDOG_PERIOD (HZ / 10)
+/* Long enough to serve a run of appends in one go. */
+#define EXTEND_DELAY msecs_to_jiffies(10)
+
+/*
+ * Guards the state of every hold, and their indexes. A hold in this table has
+ * an anchor, whose release needs the lock: so under it, the inode is alive.
+ */
+static DEFINE_SPINLOCK(holds_lock);
+static DEFINE_HASHTABLE(holds_by_inode, 10);
+
+static void watchdog_work(struct work_struct *work);
+static DECLARE_DELAYED_WORK(watchdog, watchdog_work);
+
+static struct moneta_hold *hold_find(unsigned long inode)
+{
+	struct moneta_hold *hold;
+
+	hash_for_each_possible_rcu(holds_by_inode, hold, by_inode, inode,
+				   lockdep_is_held(&holds_lock))
+		if ((unsigned long)hold->inode == inode)
+			return hold;
+	return NULL;
+}
+
+static void hold_free(struct rcu_head *rcu)
+{
+	struct moneta_hold *hold = container_of(rcu, struct moneta_hold, rcu);
+
+	free_percpu(hold->commands);
+	kfree(hold);
+}
+
+static void hold_put(struct moneta_hold *hold)
+{
+	if (refcount_dec_and_test(&hold->refs))
+		call_rcu(&hold->rcu, hold_free);
+}
+
+static void drain(struct moneta_hold *hold)
+{
+	unsigned int commands = 0;
+	int cpu;
+
+	lockdep_assert_held(&holds_lock);
+	if (hold->epoch || !hold->in_dio)
+		return;
+	for_each_possible_cpu(cpu)
+		commands += READ_ONCE(*per_cpu_ptr(hold->commands, cpu));
+	if (commands)
+		return;
+
+	/* Fully ordered, so the waiter sees what the commands wrote. */
+	inode_dio_end(hold->inode);
+	hold->in_dio = false;
+	hold_put(hold);
+}
+
+void moneta_hold_try_drain(struct moneta_hold *hold)
+{
+	guard(spinlock)(&holds_lock);
+	drain(hold);
+}
+
+static void revoke(struct moneta_hold *hold, enum moneta_cause cause)
+{
+	lockdep_assert_held(&holds_lock);
+	if (!hold->epoch)
+		return;
+	WRITE_ONCE(hold->epoch, 0);
+	list_del_init(&hold->grown);
+	moneta_stats_revocation(hold->dev, hold->inode, cause);
+	moneta_policy_collect_later(hold->dev);
+	/* Pairs with moneta_hold_enter() and moneta_hold_leave(). */
+	smp_mb();
+	drain(hold);
+}
+
+/* Commands that are still in flight have the file open, and finish the draining. */
+static void end(struct moneta_hold *hold, enum moneta_cause cause)
+{
+	revoke(hold, cause);
+	WRITE_ONCE(hold->anchor, NULL);
+	hash_del_rcu(&hold->by_inode);
+	RCU_INIT_POINTER(hold->dev->holds[hold->index], NULL);
+	__clear_bit(hold->index, hold->dev->holds_used);
+	hold_put(hold);
+}
+
+void moneta_hold_revoke(unsigned long inode)
+{
+	struct moneta_hold *hold;
+
+	guard(spinlock)(&holds_lock);
+	hold = hold_find(inode);
+	if (hold)
+		revoke(hold, MONETA_CAUSE_CHANGE);
+}
+
+/* Nothing can make @file an anchor any more, so a look without the lock is enough to say no. */
+void moneta_hold_note_close(unsigned long inode, unsigned long file)
+{
+	struct moneta_hold *hold;
+
+	guard(rcu)();
+	hold = hold_find(inode);
+	if (!hold || (unsigned long)READ_ONCE(hold->anchor) != file)
+		return;
+
+	guard(spinlock)(&holds_lock);
+	if (hold->anchor)
+		end(hold, MONETA_CAUSE_CLOSE);
+}
+
+void moneta_holds_end_all(void)
+{
+	struct moneta_hold *hold;
+	struct hlist_node *next;
+	int bucket;
+
+	guard(spinlock)(&holds_lock);
+	hash_for_each_safe(holds_by_inode, bucket, next, hold, by_inode)
+		end(hold, MONETA_CAUSE_DETACH);
+}
+
+/* The wait queue is shared with other addresses. A false alarm costs one miss. */
+static bool has_dio_waiter(struct inode *inode)
+{
+	return rwsem_is_locked(&inode->i_rwsem) &&
+	       wq_has_sleeper(__var_waitqueue(&inode->i_dio_count));
+}
+
+/* The kernel may skip a tracing program. Then a truncate is late, but does not hang. */
+static void watchdog_work(struct work_struct *work)
+{
+	struct moneta_hold *hold;
+	bool held = false;
+
+	for (unsigned int bucket = 0; bucket < HASH_SIZE(holds_by_inode); bucket++) {
+		if (hlist_empty(&holds_by_inode[bucket]))
+			continue;
+		guard(spinlock)(&holds_lock);
+		hlist_for_each_entry(hold, &holds_by_inode[bucket], by_inode) {
+			if (hold->epoch && has_dio_waiter(hold->inode))
+				revoke(hold, MONETA_CAUSE_WATCHDOG);
+			held |= hold->epoch != 0;
+		}
+	}
+	if (held)
+		schedule_delayed_work(&watchdog, WATCHDOG_PERIOD);
+}
+
+void moneta_holds_exit(void)
+{
+	cancel_delayed_work_sync(&watchdog);
+}
+
+static struct moneta_hold *hold_alloc(struct moneta_device *dev, struct file *file,
+				      unsigned int shutdown_bit)
+{
+	struct moneta_hold *hold = kzalloc(sizeof(*hold), GFP_KERNEL_ACCOUNT);
+
+	if (!hold)
+		return NULL;
+	hold->commands = alloc_percpu_gfp(unsigned int, GFP_KERNEL_ACCOUNT);
+	if (!hold->commands) {
+		kfree(hold);
+		return NULL;
+	}
+	hold->dev = dev;
+	hold->inode = file_inode(file);
+	hold->anchor = file;
+	hold->fs_flags = (unsigned long *)hold->inode->i_sb->s_fs_info + BIT_WORD(shutdown_bit);
+	hold->fs_shutdown_mask = BIT_MASK(shutdown_bit);
+	hold->flush_after = jiffies;
+	refcount_set(&hold->refs, 1);
+	INIT_LIST_HEAD(&hold->grown);
+	return hold;
+}
+
+static int publish(struct moneta_hold *hold)
+{
+	struct moneta_device *dev = hold->dev;
+	unsigned int index = find_first_zero_bit(dev->holds_used, MONETA_MAX_FILES);
+
+	lockdep_assert_held(&holds_lock);
+	/* Detaching clears this before it takes the lock to end every hold. */
+	if (!moneta_policy_attached())
+		return -ENOSYS;
+	if (index == MONETA_MAX_FILES)
+		return -ENOSPC;
+	hold->index = index;
+	__set_bit(index, dev->holds_used);
+	rcu_assign_pointer(dev->holds[index], hold);
+	hash_add_rcu(holds_by_inode, &hold->by_inode, (unsigned long)hold->inode);
+	return 0;
+}
+
+static void take(struct moneta_hold *hold)
+{
+	struct moneta_device *dev = hold->dev;
+
+	/* So nobody is between their wait for direct I/O and the change that it protects. */
+	lockdep_assert_held(&hold->inode->i_rwsem);
+	lockdep_assert_held(&holds_lock);
+
+	if (!hold->in_dio) {
+		inode_dio_begin(hold->inode);
+		hold->in_dio = true;
+		refcount_inc(&hold->refs);
+	}
+	/* No cookie is zero. */
+	if (!(++dev->last_epoch & MONETA_COOKIE_MASK))
+		++dev->last_epoch;
+	WRITE_ONCE(hold->epoch, dev->last_epoch);
+	hold->granted_size = i_size_read(hold->inode);
+	bitmap_zero(hold->channels, MONETA_CHANNELS);
+	schedule_delayed_work(&watchdog, WATCHDOG_PERIOD);
+}
+
+static void make_claim(struct moneta_hold *hold, struct moneta_claim *claim)
+{
+	lockdep_assert_held(&holds_lock);
+	refcount_inc(&hold->refs);
+	claim->hold = hold;
+	claim->epoch = hold->epoch;
+}
+
+/*
+ * Claims the hold of @inode, if it has one that is HELD. If the file has been
+ * @admitted under its lock, any hold will do, and so will a @fresh one, which
+ * is then consumed.
+ */
+static int try_claim(struct inode *inode, bool admitted, struct moneta_hold **fresh,
+		     unsigned int channel, struct moneta_claim *claim)
+{
+	struct moneta_hold *hold;
+
+	guard(spinlock)(&holds_lock);
+	hold = hold_find((unsigned long)inode);
+	if (!hold && *fresh) {
+		int ret = publish(*fresh);
+
+		if (ret)
+			return ret;
+		swap(hold, *fresh);
+	}
+	if (!hold || (!hold->epoch && !admitted))
+		return -ENOENT;
+	if (!hold->epoch)
+		take(hold);
+	__set_bit(channel, hold->channels);
+	make_claim(hold, claim);
+	return 0;
+}
+
+/* The caller's reference to @file keeps the inode for as long as the claim is used. */
+int moneta_hold_claim(struct moneta_device *dev, struct file *file, unsigned int channel,
+		      struct moneta_claim *claim)
+{
+	struct inode *inode = file_inode(file);
+	struct moneta_hold *fresh = NULL;
+	int shutdown_bit, ret;
+
+	if (!try_claim(inode, false, &fresh, channel, claim))
+		return 0;
+
+	inode_lock_shared(inode);
+	shutdown_bit = moneta_policy_admit(inode);
+	ret = shutdown_bit < 0 ? shutdown_bit : try_claim(inode, true, &fresh, channel, claim);
+	if (ret == -ENOENT) {
+		fresh = hold_alloc(dev, file, shutdown_bit);
+		ret = fresh ? try_claim(inode, true, &fresh, channel, claim) : -ENOSPC;
+	}
+	inode_unlock_shared(inode);
+
+	if (fresh)
+		hold_free(&fresh->rcu);
+	return ret;
+}
+
+void moneta_hold_unclaim(struct moneta_claim *claim)
+{
+	hold_put(claim->hold);
+}
+
+void moneta_hold_note_growth(unsigned long inode)
+{
+	struct moneta_hold *hold;
+
+	/* This runs for each direct write, so most callers must get by without the lock. */
+	guard(rcu)();
+	hold = hold_find(inode);
+	if (!hold || !READ_ONCE(hold->epoch) || !list_empty_careful(&hold->grown))
+		return;
+
+	guard(spinlock)(&holds_lock);
+	if (hold->epoch && list_empty(&hold->grown) &&
+	    i_size_read(hold->inode) > hold->granted_size) {
+		list_add_tail(&hold->grown, &hold->dev->grown_holds);
+		schedule_delayed_work(&hold->dev->extend_work, EXTEND_DELAY);
+	}
+}
+
+/*
+ * With no open file at hand, keep the inode as writeback does: s_umount makes
+ * an unmount wait, where a reference to the mount would make it fail. The last
+ * iput() would block on a frozen file system, and s_umount would keep it frozen.
+ */
+static bool pin_inode(struct inode *inode)
+{
+	struct super_block *sb = inode->i_sb;
+
+	if (!down_read_trylock(&sb->s_umount))
+		return false;
+	if (sb->s_writers.frozen != SB_UNFROZEN) {
+		up_read(&sb->s_umount);
+		return false;
+	}
+	ihold(inode);
+	return true;
+}
+
+/* Claims the next hold whose file has grown. One that cannot be had now is left to a miss. */
+bool moneta_hold_claim_grown(struct moneta_device *dev, struct moneta_claim *claim)
+{
+	guard(spinlock)(&holds_lock);
+	while (!list_empty(&dev->grown_holds)) {
+		struct moneta_hold *hold = list_first_entry(&dev->grown_holds, struct moneta_hold,
+							    grown);
+
+		list_del_init(&hold->grown);
+		if (pin_inode(hold->inode)) {
+			make_claim(hold, claim);
+			return true;
+		}
+	}
+	return false;
+}
+
+void moneta_hold_unclaim_grown(struct moneta_claim *claim, loff_t granted_size)
+{
+	struct moneta_hold *hold = claim->hold;
+	struct super_block *sb = hold->inode->i_sb;
+
+	scoped_guard(spinlock, &holds_lock) {
+		if (hold->epoch == claim->epoch)
+			hold->granted_size = granted_size;
+	}
+	iput(hold->inode);
+	up_read(&sb->s_umount);
+	hold_put(hold);
+}
+
+/* The channel's number will get a new owner, who must hear nothing of these files. */
+void moneta_holds_forget_channel(struct moneta_device *dev, unsigned int channel)
+{
+	unsigned int index;
+
+	guard(spinlock)(&holds_lock);
+	for_each_set_bit(index, dev->holds_used, MONETA_MAX_FILES) {
+		struct moneta_hold *hold = rcu_dereference_protected(dev->holds[index],
+								     lockdep_is_held(&holds_lock));
+
+		__clear_bit(channel, hold->channels);
+	}
+}

@@ -1,0 +1,202 @@
+// SPDX-License-Identifier: GPL-2.0
+/* A medium in RAM. All of it is allocated at once, so that no write fails for memory. */
+
+#include <linux/bio.h>
+#include <linux/mm.h>
+#include <linux/sched/signal.h>
+#include <linux/sizes.h>
+#include <linux/slab.h>
+#include <linux/uaccess.h>
+#include <linux/uio.h>
+
+#include "medium.h"
+
+/* Large enough for one TLB entry of the direct map, and for any command to span at most two. */
+#define CHUNK_SIZE SZ_2M
+/* What must stay available for the rest of the machine. */
+#define HEADROOM SZ_64M
+
+struct moneta_ram {
+	struct moneta_medium medium;
+	size_t nr_chunks;
+	void *chunks[] __counted_by(nr_chunks);
+};
+
+static struct moneta_ram *to_ram(struct moneta_medium *medium)
+{
+	return container_of(medium, struct moneta_ram, medium);
+}
+
+/* Returns the memory at @address, and in @run how much of @length is contiguous there. */
+static void *ram_at(struct moneta_medium *medium, u64 address, size_t length, size_t *run)
+{
+	size_t within = address % CHUNK_SIZE;
+
+	*run = min_t(size_t, length, CHUNK_SIZE - within);
+	return to_ram(medium)->chunks[address / CHUNK_SIZE] + within;
+}
+
+/*
+ * The raw copies skip the hardened-usercopy check, which only tells slab and
+ * stack objects apart. ram_at() has bounded the kernel's side.
+ */
+int moneta_ram_copy_user(struct moneta_medium *medium, u64 address, void __user *buffer,
+			 size_t length, bool write)
+{
+	size_t run, left;
+
+	if (!access_ok(buffer, length))
+		return -EFAULT;
+	if (write)
+		barrier_nospec();
+
+	pagefault_disable();
+	do {
+		void *data = ram_at(medium, address, length, &run);
+
+		left = write ? raw_copy_from_user(data, buffer, run) :
+			       raw_copy_to_user(buffer, data, run);
+		address += run;
+		buffer += run;
+		length -= run;
+	} while (unlikely(length) && !left);
+	pagefault_enable();
+
+	return left ? -EFAULT : 0;
+}
+
+static int ram_copy_iter(struct moneta_medium *medium, u64 address, struct iov_iter *iter)
+{
+	size_t run, copied;
+
+	pagefault_disable();
+	do {
+		void *data = ram_at(medium, address, iov_iter_count(iter), &run);
+
+		copied = iov_iter_rw(iter) == WRITE ? _copy_from_iter(data, run, iter) :
+						      _copy_to_iter(data, run, iter);
+		address += run;
+	} while (iov_iter_count(iter) && copied == run);
+	pagefault_enable();
+
+	return iov_iter_count(iter) ? -EFAULT : 0;
+}
+
+static void ram_copy(struct moneta_medium *medium, u64 address, void *buffer, size_t length,
+		     bool write)
+{
+	for (size_t run; length; address += run, buffer += run, length -= run) {
+		void *data = ram_at(medium, address, length, &run);
+
+		if (write)
+			memcpy(data, buffer, run);
+		else
+			memcpy(buffer, data, run);
+	}
+}
+
+static void ram_copy_bio(struct moneta_medium *medium, struct bio *bio)
+{
+	bool write = op_is_write(bio_op(bio));
+	struct bvec_iter iter;
+	struct bio_vec bvec;
+
+	bio_for_each_segment(bvec, bio, iter) {
+		void *buffer = bvec_kmap_local(&bvec);
+
+		ram_copy(medium, iter.bi_sector << SECTOR_SHIFT, buffer, bvec.bv_len, write);
+		kunmap_local(buffer);
+		if (!write)
+			flush_dcache_page(bvec.bv_page);
+	}
+}
+
+static void ram_zero(struct moneta_medium *medium, u64 address, size_t length)
+{
+	for (size_t run; length; address += run, length -= run) {
+		void *data = ram_at(medium, address, length, &run);
+
+		memset(data, 0, run);
+		cond_resched();
+	}
+}
+
+static void ram_run_bio(struct moneta_medium *medium, struct bio *bio)
+{
+	switch (bio_op(bio)) {
+	case REQ_OP_READ:
+	case REQ_OP_WRITE:
+		ram_copy_bio(medium, bio);
+		break;
+	case REQ_OP_DISCARD:
+	case REQ_OP_WRITE_ZEROES:
+		ram_zero(medium, bio->bi_iter.bi_sector << SECTOR_SHIFT, bio->bi_iter.bi_size);
+		break;
+	default:
+		bio->bi_status = BLK_STS_NOTSUPP;
+	}
+}
+
+static void ram_destroy(struct moneta_medium *medium)
+{
+	struct moneta_ram *ram = to_ram(medium);
+
+	for (size_t i = 0; i < ram->nr_chunks; i++) {
+		kvfree(ram->chunks[i]);
+		cond_resched();
+	}
+	kvfree(ram);
+}
+
+static const struct moneta_medium_ops ram_ops = {
+	.run_bio = ram_run_bio,
+	.copy_user = moneta_ram_copy_user,
+	.copy_iter = ram_copy_iter,
+	.destroy = ram_destroy,
+};
+
+static bool memory_available(u64 size)
+{
+	u64 available = (u64)si_mem_available() << PAGE_SHIFT;
+
+	return available >= HEADROOM && size <= available - HEADROOM;
+}
+
+static int ram_fill(struct moneta_ram *ram)
+{
+	for (size_t i = 0; i < ram->nr_chunks; i++) {
+		if (fatal_signal_pending(current))
+			return -EINTR;
+		/* Others allocate too. Give up rather than wake the OOM killer. */
+		if (!memory_available(CHUNK_SIZE))
+			return -ENOMEM;
+		ram->chunks[i] = kvzalloc(CHUNK_SIZE, GFP_KERNEL | __GFP_NOWARN);
+		if (!ram->chunks[i])
+			return -ENOMEM;
+		cond_resched();
+	}
+	return 0;
+}
+
+struct moneta_medium *moneta_ram_create(u64 size)
+{
+	struct moneta_ram *ram;
+	size_t nr_chunks;
+	int ret;
+
+	if (!memory_available(size))
+		return ERR_PTR(-ENOMEM);
+	nr_chunks = DIV_ROUND_UP_ULL(size, CHUNK_SIZE);
+	ram = kvzalloc(struct_size(ram, chunks, nr_chunks), GFP_KERNEL);
+	if (!ram)
+		return ERR_PTR(-ENOMEM);
+	ram->medium.ops = &ram_ops;
+	ram->nr_chunks = nr_chunks;
+
+	ret = ram_fill(ram);
+	if (ret) {
+		ram_destroy(&ram->medium);
+		return ERR_PTR(ret);
+	}
+	return &ram->medium;
+}

@@ -1,0 +1,78 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Counters and settings, under /sys/block/monetaN/moneta/. */
+
+#include "device.h"
+#include "stats.h"
+#include "sysfs.h"
+
+struct counter_attribute {
+	struct device_attribute attr;
+	size_t offset; /* in struct moneta_stats */
+};
+
+static struct moneta_device *to_moneta(struct device *chardev)
+{
+	return container_of(chardev, struct moneta_device, chardev);
+}
+
+static ssize_t counter_show(struct device *chardev, struct device_attribute *attr, char *buf)
+{
+	struct counter_attribute *counter = container_of(attr, struct counter_attribute, attr);
+
+	return sysfs_emit(buf, "%llu\n", moneta_stats_sum(to_moneta(chardev), counter->offset));
+}
+
+#define COUNTER(name, field)                                                    \
+	(&(&(struct counter_attribute){ __ATTR(name, 0444, counter_show, NULL), \
+					offsetof(struct moneta_stats, field) }) \
+		  ->attr.attr)
+#define STAT(name)		       COUNTER(name, name)
+#define REFUSAL(constant, name, error) COUNTER(name, refusals[MONETA_REASON_##constant]),
+#define CAUSE(constant, name)	       COUNTER(name, causes[MONETA_CAUSE_##constant]),
+
+static ssize_t records_show(struct device *chardev, struct device_attribute *attr, char *buf)
+{
+	return sysfs_emit(buf, "%u\n", READ_ONCE(to_moneta(chardev)->mirror.records));
+}
+static DEVICE_ATTR_RO(records);
+
+static ssize_t channels_show(struct device *chardev, struct device_attribute *attr, char *buf)
+{
+	return sysfs_emit(buf, "%u\n", READ_ONCE(to_moneta(chardev)->nr_channels));
+}
+static DEVICE_ATTR_RO(channels);
+
+static ssize_t merge_show(struct device *chardev, struct device_attribute *attr, char *buf)
+{
+	return sysfs_emit(buf, "%d\n", READ_ONCE(to_moneta(chardev)->merge));
+}
+
+static ssize_t merge_store(struct device *chardev, struct device_attribute *attr, const char *buf,
+			   size_t count)
+{
+	bool merge;
+
+	if (kstrtobool(buf, &merge))
+		return -EINVAL;
+	WRITE_ONCE(to_moneta(chardev)->merge, merge);
+	return count;
+}
+static DEVICE_ATTR_RW(merge);
+
+static struct attribute *stats_attrs[] = {
+	STAT(commands),		STAT(bytes_read),	 STAT(bytes_written),
+	STAT(soft_misses),	STAT(hard_misses),	 STAT(denied),
+	STAT(revocations),	STAT(granted_on_open),	 STAT(granted_on_extend),
+	STAT(cache_flushes),	STAT(evictions),	 STAT(collected),
+	&dev_attr_records.attr, &dev_attr_channels.attr, NULL,
+};
+
+static struct attribute *refusals_attrs[] = { MONETA_REASONS(REFUSAL) NULL };
+static struct attribute *revocations_attrs[] = { MONETA_CAUSES(CAUSE) NULL };
+static struct attribute *settings_attrs[] = { &dev_attr_merge.attr, NULL };
+
+#define GROUP(group) (&(const struct attribute_group){ .name = #group, .attrs = group##_attrs })
+
+const struct attribute_group *moneta_sysfs_groups[] = {
+	GROUP(stats), GROUP(refusals), GROUP(revocations), GROUP(settings), NULL,
+};
