@@ -14,7 +14,8 @@ HOT_CFLAGS	:= -O2 -flto -fPIC -fno-semantic-interposition -pthread -Iuring-lib
 # and a cancelled thread unwinds through its frames.
 PRELOAD_CFLAGS	:= $(HOT_CFLAGS) -fno-plt -ftls-model=initial-exec \
 		   -U_FORTIFY_SOURCE -fexceptions
-SHARED_LDFLAGS	= -shared -Wl,-z,defs -Wl,--version-script=$(filter %.map,$^)
+# Threads have a destructor in the library, so it must never be unloaded.
+SHARED_LDFLAGS	= -shared -Wl,-z,defs,-z,nodelete -Wl,--version-script=$(filter %.map,$^)
 
 # Fat objects let a program link the archive without LTO.
 $(eval $(call flavour,lib,$(HOT_CFLAGS) -ffat-lto-objects))

@@ -1,0 +1,58 @@
+/* SPDX-License-Identifier: MIT */
+/* One read or write call through a channel, from start to end. */
+#ifndef MONETA_LIB_BYPASS_H
+#define MONETA_LIB_BYPASS_H
+
+#include <sys/uio.h>
+
+#include "command.h"
+
+/* As an offset: at the file position, which then moves. */
+#define AT_POSITION (-1)
+
+struct outcome {
+	ssize_t result; /* bytes or -errno, if done */
+	int refusal;	/* why the channel was not used, as -errno; or zero */
+	bool done;	/* if not, the caller makes the system call, and file_note_kernel_io() */
+};
+
+/* @failure is the result of a command that the caller has tried already, or zero. */
+struct outcome bypass_vector(struct moneta_file *file, bool write, const struct iovec *vector,
+			     int count, int64_t offset, int failure);
+struct outcome bypass_buffer(struct moneta_file *file, bool write, const void *buffer,
+			     size_t length, int64_t offset, int failure);
+
+/*
+ * The hit path: one known extent, one command. Returns the length if the call
+ * is done, and else the failure for bypass_buffer().
+ */
+static hot_inline int bypass_hit(struct moneta_file *file, bool write, const void *buffer,
+				 size_t length, int64_t offset)
+{
+	bool positioned = offset == AT_POSITION;
+	uint64_t start = positioned ? LOAD(file->position) : (uint64_t)offset;
+	struct translation found;
+	int ret = 0;
+
+	if (unlikely(LOAD(file->wary) || (write && LOAD(file->refusal[true])) ||
+		     length - 1 >= MONETA_MAX_LENGTH ||
+		     !extent_map_find(&file->map, start, &found) || found.length < length ||
+		     !ring_acquire()))
+		return 0;
+	if (likely(ring_is_ready(file->channel)))
+		ret = command_run(file, (struct command){
+						.op = write ? MONETA_OP_WRITE : MONETA_OP_READ,
+						.control = found.cookie |
+							   (positioned ? MONETA_F_POSITION : 0),
+						.length = length,
+						.address = found.address,
+						.offset = start,
+						.buffer = buffer,
+					});
+	ring_release();
+	if (positioned && likely(ret > 0))
+		STORE(file->position, start + length);
+	return ret;
+}
+
+#endif /* MONETA_LIB_BYPASS_H */

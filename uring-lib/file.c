@@ -1,0 +1,84 @@
+// SPDX-License-Identifier: MIT
+
+#include "file.h"
+
+#include <fcntl.h>
+
+static void note_status(struct moneta_file *file, const struct stat *status)
+{
+	STORE(file->size, (uint64_t)status->st_size);
+	STORE(file->sparse, status->st_blocks * 512 < status->st_size);
+}
+
+static void note_flags(struct moneta_file *file, long flags)
+{
+	bool usable = flags >= 0 && !(flags & O_PATH);
+	bool readable = usable && (flags & O_ACCMODE) != O_WRONLY;
+	bool writable = usable && (flags & O_ACCMODE) != O_RDONLY;
+
+	STORE(file->refusal[false], readable ? 0 : -EBADF);
+	STORE(file->refusal[true], !writable ? -EBADF : flags & O_APPEND ? -EPERM : 0);
+}
+
+bool file_bind(struct moneta_file *file, struct moneta_channel *channel, int fd,
+	       const struct stat *status)
+{
+	if (!extent_map_clear(&file->map) || (file->chunks && !extent_map_clear(file->chunks)))
+		return false;
+	STORE(file->channel, channel);
+	STORE(file->fd, fd);
+	STORE(file->inode, status->st_ino);
+	STORE(file->disk, status->st_dev);
+	STORE(file->position, POSITION_UNKNOWN);
+	note_status(file, status);
+	note_flags(file, sys(SYS_fcntl, fd, F_GETFL));
+
+	backoff_reset(&file->asking);
+	backoff_reset(&file->trying);
+	STORE(file->wary, false);
+	STORE(file->last_cookie, 0);
+	STORE(file->cached_misses, 0);
+	STORE(file->notices_seen, 0);
+	STORE(file->asked_to, UINT64_MAX);
+	STORE(file->reach, INT64_MAX);
+	STORE(file->calls_past_end, 0);
+	STORE(file->appended_from, UINT64_MAX);
+	STORE(file->appended_heat, 0);
+	return true;
+}
+
+void file_destroy(struct moneta_file *file)
+{
+	extent_map_destroy(&file->map);
+	if (file->chunks) {
+		extent_map_destroy(file->chunks);
+		free_pages(file->chunks, sizeof(*file->chunks));
+	}
+}
+
+int file_refresh_size(struct moneta_file *file)
+{
+	struct stat status = { 0 };
+
+	if (sys(SYS_fstat, file->fd, &status) || status.st_ino != LOAD(file->inode) ||
+	    status.st_dev != LOAD(file->disk))
+		return -EXDEV;
+	note_status(file, &status);
+	return 0;
+}
+
+int file_refresh_position(struct moneta_file *file)
+{
+	long position = sys(SYS_lseek, file->fd, 0, SEEK_CUR);
+
+	if (position < 0)
+		return -EXDEV;
+	STORE(file->position, (uint64_t)position);
+	return 0;
+}
+
+void file_back_off(struct moneta_file *file, struct backoff *backoff, int error)
+{
+	backoff_fail(backoff, error);
+	STORE(file->wary, true);
+}

@@ -1,0 +1,88 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * What the library believes about a descriptor.
+ *
+ * All of it is a hint. The device checks the descriptor, the cookie, the
+ * position and the size on each command, so a belief that a raw system call or
+ * another process has outdated costs a retry, and never a wrong result.
+ */
+#ifndef MONETA_LIB_FILE_H
+#define MONETA_LIB_FILE_H
+
+#include <sys/stat.h>
+
+#include "backoff.h"
+#include "channel.h"
+#include "extents.h"
+
+#define POSITION_UNKNOWN (UINT64_MAX / 2)
+
+struct moneta_file {
+	struct moneta_channel *channel;
+	int fd;
+	/* Reads [0] and writes [1] that the kernel must take: the error, or zero. */
+	int refusal[2];
+	/* Some backoff has a penalty, so that successes need counting. */
+	bool wary;
+	uint64_t position;
+	uint64_t size;
+	uint64_t inode;
+	uint64_t disk;
+
+	struct backoff asking; /* for extents */
+	struct backoff trying; /* commands */
+	uint32_t serial;       /* of the channel that the extents were granted to */
+	uint32_t last_cookie;
+	uint32_t cached_misses;
+	uint64_t notices_seen;
+	uint64_t asked_to; /* where the last answer ended */
+	uint64_t reach;	   /* how far back from a miss its extent is likely to start */
+
+	uint32_t calls_past_end;
+	uint64_t appended_from; /* from here on the data came through the page cache lately */
+	uint32_t appended_heat; /* misses there that will still be left to the kernel */
+
+	bool sparse;
+	struct extent_map *chunks; /* that chunk.c has seen to; only the offsets matter */
+
+	struct extent_map map;
+};
+
+/* Starts afresh for @fd. @file is zeroed or was used before. Returns false if it is busy. */
+bool file_bind(struct moneta_file *file, struct moneta_channel *channel, int fd,
+	       const struct stat *status);
+void file_destroy(struct moneta_file *file);
+
+/* Both ask the kernel, and return -EXDEV if the descriptor is no longer this file. */
+int file_refresh_size(struct moneta_file *file);
+int file_refresh_position(struct moneta_file *file);
+
+void file_back_off(struct moneta_file *file, struct backoff *backoff, int error);
+
+/* The kernel has moved @length bytes at @offset, or at the position if @offset is negative. */
+static inline void file_note_kernel_io(struct moneta_file *file, bool write, int64_t offset,
+				       uint64_t length)
+{
+	uint64_t start = offset < 0 ? LOAD(file->position) : (uint64_t)offset;
+
+	if (write && file->refusal[true]) {
+		/* O_APPEND: the data went to the end, wherever that is. */
+		start = LOAD(file->size);
+		if (offset < 0)
+			STORE(file->position, POSITION_UNKNOWN);
+	} else if (start >= POSITION_UNKNOWN) {
+		return;
+	} else if (offset < 0) {
+		STORE(file->position, start + length);
+	}
+
+	if (start + length <= LOAD(file->size))
+		return;
+	STORE(file->size, start + length);
+	if (write) {
+		STORE(file->appended_from, MIN(LOAD(file->appended_from), start));
+		STORE(file->appended_heat, 8);
+	}
+}
+
+#endif /* MONETA_LIB_FILE_H */

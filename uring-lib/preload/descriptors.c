@@ -1,0 +1,121 @@
+// SPDX-License-Identifier: MIT
+
+#include "descriptors.h"
+
+#include <limits.h>
+
+#include "locate.h"
+
+#define BLOCK_BYTES (SLOTS_PER_BLOCK * sizeof(uintptr_t))
+
+/* Only the pages that are touched take memory. */
+uintptr_t descriptors_first_block[SLOTS_PER_BLOCK];
+static uintptr_t *later_blocks[INT_MAX / SLOTS_PER_BLOCK + 1];
+/* No slot above this one has been used. */
+static unsigned int highest;
+
+static uintptr_t *find_slot(int fd)
+{
+	uintptr_t *block = descriptors_first_block;
+
+	if (fd < 0)
+		return NULL;
+	if (fd >= SLOTS_PER_BLOCK)
+		block = __atomic_load_n(&later_blocks[fd / SLOTS_PER_BLOCK], __ATOMIC_ACQUIRE);
+	return block ? &block[fd % SLOTS_PER_BLOCK] : NULL;
+}
+
+static uintptr_t *make_slot(int fd)
+{
+	unsigned int seen = LOAD(highest);
+	uintptr_t *block, *none = NULL;
+
+	while (seen < (unsigned int)fd &&
+	       !__atomic_compare_exchange_n(&highest, &seen, fd, true, __ATOMIC_RELAXED,
+					    __ATOMIC_RELAXED))
+		;
+	block = find_slot(fd) ? NULL : alloc_pages(BLOCK_BYTES);
+	if (block && !__atomic_compare_exchange_n(&later_blocks[fd / SLOTS_PER_BLOCK], &none, block,
+						  false, __ATOMIC_RELEASE, __ATOMIC_RELAXED))
+		free_pages(block, BLOCK_BYTES);
+	return find_slot(fd);
+}
+
+static struct moneta_file *file_for(uintptr_t *slot)
+{
+	uintptr_t old = __atomic_load_n(slot, __ATOMIC_ACQUIRE);
+	struct moneta_file *fresh = slot_file(old) ? NULL : alloc_pages(sizeof(*fresh));
+
+	if (!fresh)
+		return slot_file(old);
+	if (__atomic_compare_exchange_n(slot, &old, (uintptr_t)fresh, false, __ATOMIC_ACQ_REL,
+					__ATOMIC_ACQUIRE))
+		return fresh;
+	free_pages(fresh, sizeof(*fresh));
+	return slot_file(old);
+}
+
+static void set_state(uintptr_t *slot, uintptr_t state)
+{
+	uintptr_t old = LOAD(*slot);
+
+	while (!__atomic_compare_exchange_n(slot, &old, (uintptr_t)slot_file(old) | state, true,
+					    __ATOMIC_RELEASE, __ATOMIC_RELAXED))
+		;
+}
+
+static struct moneta_file *examine(int fd)
+{
+	struct stat status = { 0 };
+	struct moneta_file *file;
+	uintptr_t *slot;
+	int device;
+
+	slot = sys(SYS_fstat, fd, &status) ? NULL : make_slot(fd);
+	if (!slot)
+		return NULL;
+	device = S_ISREG(status.st_mode) ? locate_device(status.st_dev) : -EXDEV;
+	if (device < 0) {
+		set_state(slot, SLOT_OTHER);
+		return NULL;
+	}
+	file = file_for(slot);
+	if (!file || !file_bind(file, channel_hidden(device), fd, &status))
+		return NULL;
+	set_state(slot, SLOT_MONETA);
+	return file;
+}
+
+static uintptr_t read_slot(int fd)
+{
+	const uintptr_t *slot = find_slot(fd);
+
+	return slot ? __atomic_load_n(slot, __ATOMIC_ACQUIRE) : SLOT_UNKNOWN;
+}
+
+struct moneta_file *descriptor_known_file(int fd)
+{
+	uintptr_t slot = read_slot(fd);
+
+	return slot & SLOT_MONETA ? slot_file(slot) : NULL;
+}
+
+struct moneta_file *descriptor_file(int fd)
+{
+	return read_slot(fd) & SLOT_STATE ? descriptor_known_file(fd) : examine(fd);
+}
+
+void descriptor_forget(int fd)
+{
+	uintptr_t *slot = find_slot(fd);
+
+	if (slot && LOAD(*slot) & SLOT_STATE)
+		__atomic_and_fetch(slot, ~(uintptr_t)SLOT_STATE, __ATOMIC_RELAXED);
+}
+
+void descriptor_forget_range(unsigned int first, unsigned int last)
+{
+	last = MIN(last, LOAD(highest));
+	for (unsigned int fd = first; fd <= last; fd++)
+		descriptor_forget((int)fd);
+}

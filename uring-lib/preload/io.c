@@ -1,0 +1,253 @@
+// SPDX-License-Identifier: MIT
+/*
+ * The wrappers of read and write, in all their spellings.
+ *
+ * Each is one look at the descriptor's slot and a jump, unless the file is, or
+ * may be, on a Moneta device.
+ */
+
+#include <pthread.h>
+#include <sys/single_threaded.h>
+
+#include "bypass.h"
+#include "descriptors.h"
+#include "next.h"
+#include "report.h"
+
+/* As an offset: the program's own is negative, which is the kernel's to refuse. */
+#define BAD_OFFSET (-2)
+
+static hot_inline int64_t at(off_t offset)
+{
+	return likely(offset >= 0) ? offset : BAD_OFFSET;
+}
+
+static hot_inline void cancellation_point(void)
+{
+	if (!__libc_single_threaded)
+		pthread_testcancel();
+}
+
+/* Counts the call. Returns whether the caller must still ask the kernel. */
+static bool settle(int fd, struct outcome *outcome)
+{
+	/* The number has a new meaning, which the next call will find out. */
+	if (outcome->refusal == -EXDEV || outcome->refusal == -EBADF)
+		descriptor_forget(fd);
+	if (outcome->refusal != -EXDEV)
+		report_count(outcome->refusal);
+	if (outcome->done && outcome->result < 0) {
+		errno = (int)-outcome->result;
+		outcome->result = -1;
+	}
+	return !outcome->done;
+}
+
+static ssize_t noted(struct moneta_file *file, bool write, int64_t offset, ssize_t result)
+{
+	if (result > 0)
+		file_note_kernel_io(file, write, offset, result);
+	return result;
+}
+
+static hot_inline ssize_t kernel_buffer(int fd, bool write, bool positioned, const void *buffer,
+					size_t length, off_t offset)
+{
+	if (positioned)
+		return write ? next.write(fd, buffer, length) :
+			       next.read(fd, (void *)buffer, length);
+	return write ? next.pwrite(fd, buffer, length, offset) :
+		       next.pread(fd, (void *)buffer, length, offset);
+}
+
+static noinline ssize_t slow_buffer(int fd, const void *buffer, size_t length, int64_t offset,
+				    bool write, int failure)
+{
+	struct moneta_file *file = descriptor_file(fd);
+	bool positioned = offset == AT_POSITION;
+	struct outcome outcome;
+
+	if (!file)
+		return kernel_buffer(fd, write, positioned, buffer, length, offset);
+	if (!failure)
+		cancellation_point();
+	outcome = bypass_buffer(file, write, buffer, length, offset, failure);
+	if (!settle(fd, &outcome))
+		return outcome.result;
+	return noted(file, write, offset,
+		     kernel_buffer(fd, write, positioned, buffer, length, offset));
+}
+
+static hot_inline ssize_t try_buffer(int fd, const void *buffer, size_t length, int64_t offset,
+				     bool write, uintptr_t slot)
+{
+	int ret = 0;
+
+	if (likely(slot & SLOT_MONETA)) {
+		cancellation_point();
+		ret = bypass_hit(slot_file(slot), write, buffer, length, offset);
+	}
+	if (unlikely(ret <= 0))
+		return slow_buffer(fd, buffer, length, offset, write, ret);
+	report_count(0);
+	return ret;
+}
+
+/* Out of line, so that the wrappers save no register for other files. */
+#define BUFFER_CALL(name, write, offset_expression, ...)                                     \
+	static noinline ssize_t name(int fd, const void *buffer, size_t length, __VA_ARGS__) \
+	{                                                                                    \
+		return try_buffer(fd, buffer, length, offset_expression, write, slot);       \
+	}
+
+BUFFER_CALL(try_read, false, AT_POSITION, uintptr_t slot)
+BUFFER_CALL(try_write, true, AT_POSITION, uintptr_t slot)
+BUFFER_CALL(try_pread, false, at(offset), off_t offset, uintptr_t slot)
+BUFFER_CALL(try_pwrite, true, at(offset), off_t offset, uintptr_t slot)
+
+ssize_t read(int fd, void *buffer, size_t length)
+{
+	uintptr_t slot = descriptor_peek(fd);
+
+	return slot & SLOT_OTHER ? next.read(fd, buffer, length) :
+				   try_read(fd, buffer, length, slot);
+}
+
+ssize_t write(int fd, const void *buffer, size_t length)
+{
+	uintptr_t slot = descriptor_peek(fd);
+
+	return slot & SLOT_OTHER ? next.write(fd, buffer, length) :
+				   try_write(fd, buffer, length, slot);
+}
+
+ssize_t pread(int fd, void *buffer, size_t length, off_t offset)
+{
+	uintptr_t slot = descriptor_peek(fd);
+
+	return slot & SLOT_OTHER ? next.pread(fd, buffer, length, offset) :
+				   try_pread(fd, buffer, length, offset, slot);
+}
+
+ssize_t pwrite(int fd, const void *buffer, size_t length, off_t offset)
+{
+	uintptr_t slot = descriptor_peek(fd);
+
+	return slot & SLOT_OTHER ? next.pwrite(fd, buffer, length, offset) :
+				   try_pwrite(fd, buffer, length, offset, slot);
+}
+
+enum spelling {
+	PLAIN,
+	WITH_OFFSET,
+	WITH_FLAGS
+};
+
+struct vector_call {
+	int fd;
+	const struct iovec *vector;
+	int count;
+	off_t offset;
+	int flags;
+	bool write;
+	enum spelling spelling;
+};
+
+static hot_inline ssize_t kernel_vector(const struct vector_call *call)
+{
+	switch (call->spelling) {
+	case PLAIN:
+		return (call->write ? next.writev : next.readv)(call->fd, call->vector,
+								call->count);
+	case WITH_OFFSET:
+		return (call->write ? next.pwritev : next.preadv)(call->fd, call->vector,
+								  call->count, call->offset);
+	default:
+		return (call->write ? next.pwritev2 : next.preadv2)(call->fd, call->vector,
+								    call->count, call->offset,
+								    call->flags);
+	}
+}
+
+static noinline ssize_t try_vector(const struct vector_call *call)
+{
+	struct moneta_file *file = descriptor_file(call->fd);
+	int64_t offset = call->spelling == WITH_OFFSET ? at(call->offset) : call->offset;
+	struct outcome outcome = { .refusal = -EPERM };
+
+	if (!file)
+		return kernel_vector(call);
+	cancellation_point();
+	/* A request to poll changes nothing. The other flags are the kernel's to honour. */
+	if (!(call->flags & ~RWF_HIPRI))
+		outcome = bypass_vector(file, call->write, call->vector, call->count, offset, 0);
+	if (!settle(call->fd, &outcome))
+		return outcome.result;
+	return noted(file, call->write, offset, kernel_vector(call));
+}
+
+#define VECTOR_CALL(...)                                                                  \
+	(descriptor_peek(fd) & SLOT_OTHER ?                                               \
+		 kernel_vector(&(struct vector_call){ fd, vector, count, __VA_ARGS__ }) : \
+		 try_vector(&(struct vector_call){ fd, vector, count, __VA_ARGS__ }))
+
+ssize_t readv(int fd, const struct iovec *vector, int count)
+{
+	return VECTOR_CALL(AT_POSITION, 0, false, PLAIN);
+}
+
+ssize_t writev(int fd, const struct iovec *vector, int count)
+{
+	return VECTOR_CALL(AT_POSITION, 0, true, PLAIN);
+}
+
+ssize_t preadv(int fd, const struct iovec *vector, int count, off_t offset)
+{
+	return VECTOR_CALL(offset, 0, false, WITH_OFFSET);
+}
+
+ssize_t pwritev(int fd, const struct iovec *vector, int count, off_t offset)
+{
+	return VECTOR_CALL(offset, 0, true, WITH_OFFSET);
+}
+
+ssize_t preadv2(int fd, const struct iovec *vector, int count, off_t offset, int flags)
+{
+	return VECTOR_CALL(offset, flags, false, WITH_FLAGS);
+}
+
+ssize_t pwritev2(int fd, const struct iovec *vector, int count, off_t offset, int flags)
+{
+	return VECTOR_CALL(offset, flags, true, WITH_FLAGS);
+}
+
+/* What _FORTIFY_SOURCE calls when it knows the size of the buffer. */
+void __chk_fail(void) __attribute__((noreturn));
+ssize_t __read_chk(int fd, void *buffer, size_t length, size_t size);
+ssize_t __pread_chk(int fd, void *buffer, size_t length, off_t offset, size_t size);
+
+ssize_t __read_chk(int fd, void *buffer, size_t length, size_t size)
+{
+	if (length > size)
+		__chk_fail();
+	return read(fd, buffer, length);
+}
+
+ssize_t __pread_chk(int fd, void *buffer, size_t length, off_t offset, size_t size)
+{
+	if (length > size)
+		__chk_fail();
+	return pread(fd, buffer, length, offset);
+}
+
+ALIAS(__read, read);
+ALIAS(__write, write);
+ALIAS(pread64, pread);
+ALIAS(__pread64, pread);
+ALIAS(pwrite64, pwrite);
+ALIAS(__pwrite64, pwrite);
+ALIAS(preadv64, preadv);
+ALIAS(pwritev64, pwritev);
+ALIAS(preadv64v2, preadv2);
+ALIAS(pwritev64v2, pwritev2);
+ALIAS(__pread64_chk, __pread_chk);

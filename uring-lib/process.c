@@ -1,0 +1,81 @@
+// SPDX-License-Identifier: MIT
+
+#include "process.h"
+
+#include <pthread.h>
+
+#define LOCK_TRIES 200
+
+static struct process before_first_use;
+struct process *moneta_process = &before_first_use;
+
+/* A child inherits this, so it never has a generation that it knows from its parent. */
+static uint32_t last_generation;
+
+static struct process *process_page(void)
+{
+	struct process *page = __atomic_load_n(&moneta_process, __ATOMIC_ACQUIRE);
+	struct process *fresh;
+
+	if (page != &before_first_use)
+		return page;
+	fresh = alloc_pages(PAGE_BYTES);
+	if (!fresh)
+		return NULL;
+	if (!sys(SYS_madvise, fresh, PAGE_BYTES, MADV_WIPEONFORK) &&
+	    __atomic_compare_exchange_n(&moneta_process, &page, fresh, false, __ATOMIC_ACQ_REL,
+					__ATOMIC_ACQUIRE))
+		return fresh;
+	free_pages(fresh, PAGE_BYTES);
+	return page == &before_first_use ? NULL : page;
+}
+
+uint32_t process_generation(void)
+{
+	struct process *page = process_page();
+	uint32_t none = 0;
+
+	if (!page)
+		return 0;
+	if (!LOAD(page->generation)) {
+		STORE(page->pid, (int)sys(SYS_getpid));
+		__atomic_compare_exchange_n(&page->generation, &none,
+					    __atomic_add_fetch(&last_generation, 1,
+							       __ATOMIC_RELAXED),
+					    false, __ATOMIC_RELEASE, __ATOMIC_RELAXED);
+	}
+	return __atomic_load_n(&page->generation, __ATOMIC_ACQUIRE);
+}
+
+bool process_is_borrowed(void)
+{
+	return !process_generation() || LOAD(moneta_process->pid) != sys(SYS_getpid);
+}
+
+enum lock_result process_lock(uint32_t *lock)
+{
+	uint32_t generation = process_generation();
+
+	for (int i = 0; i < LOCK_TRIES && generation; i++) {
+		uint32_t owner = LOAD(*lock);
+
+		if (owner != generation &&
+		    __atomic_compare_exchange_n(lock, &owner, generation, false, __ATOMIC_ACQUIRE,
+						__ATOMIC_RELAXED))
+			return owner ? LOCK_INHERITED : LOCK_TAKEN;
+		sys(SYS_sched_yield);
+	}
+	return LOCK_BUSY;
+}
+
+static void claim_page(void)
+{
+	process_generation();
+}
+
+/* Early, so that a child of vfork() is not the first to ask, and taken for the owner. */
+__attribute__((constructor)) static void process_init(void)
+{
+	claim_page();
+	pthread_atfork(NULL, NULL, claim_page);
+}

@@ -1,0 +1,43 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * Noticing fork(), however it was called.
+ *
+ * Rings and mappings are not inherited, so whatever owns one notes the
+ * generation in which it was made. The generation lives in a page that the
+ * kernel wipes in a child.
+ */
+#ifndef MONETA_LIB_PROCESS_H
+#define MONETA_LIB_PROCESS_H
+
+#include "util.h"
+
+struct process {
+	uint32_t generation; /* zero until first asked for */
+	int pid;
+};
+
+extern hidden struct process *moneta_process;
+
+/* Never zero, unless there is no memory for the page. */
+uint32_t process_generation(void);
+/* A child of vfork() has its parent's memory, but none of its rings. */
+bool process_is_borrowed(void);
+
+/*
+ * A lock that cannot hang: it is not waited for long, and a child takes it from
+ * a thread that fork() left behind. Zero is unlocked.
+ */
+enum lock_result {
+	LOCK_BUSY,
+	LOCK_TAKEN,
+	LOCK_INHERITED
+};
+
+enum lock_result process_lock(uint32_t *lock);
+
+static inline void process_unlock(uint32_t *lock)
+{
+	__atomic_store_n(lock, 0, __ATOMIC_RELEASE);
+}
+
+#endif /* MONETA_LIB_PROCESS_H */
