@@ -8,7 +8,7 @@ BENCH_KMOD	:= $(if $(wildcard bench/kmod/Kbuild),$(B)/bench/moneta_floor.ko)
 bench-build: $(BENCH_PROGS) $(BENCH_KMOD)
 
 bench: all bench-build
-	$(Q)MONETA_BUILD=$(abspath $(B)) bench/run $(ARGS)
+	$(Q)MONETA_BUILD=$(abspath $(B)) bench/run $(ARGS) $(SUITES)
 
 $(BENCH_PROGS): $(B)/%: $(B)/obj/user/%.o $(LIB_STATIC)
 	$(call link,-luring -ljson-c -lm -pthread)

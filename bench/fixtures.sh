@@ -1,0 +1,86 @@
+# SPDX-License-Identifier: MIT
+# shellcheck shell=bash
+# Devices and file systems for the suites. Each is undone at exit, for a real machine's sake.
+
+FIXTURE_MIB=320 # XFS needs 300
+
+undo_stack=()
+
+fixtures_begin() {
+	trap 'undo_to 0' EXIT
+	mounts=$(mktemp -d -p /run moneta-bench.XXXXXX)
+	defer rmdir "$mounts"
+}
+
+# defer COMMAND...
+defer() {
+	undo_stack+=("${*@Q}")
+}
+
+# undo_to DEPTH
+undo_to() {
+	local command status=0
+
+	while ((${#undo_stack[@]} > $1)); do
+		command=${undo_stack[-1]}
+		unset 'undo_stack[-1]'
+		eval "$command" || status=1
+	done
+	return "$status"
+}
+
+# scoped COMMAND...: undoes what the command sets up as soon as it returns.
+scoped() {
+	local depth=${#undo_stack[@]}
+
+	"$@"
+	undo_to "$depth"
+}
+
+# mount_xfs DEVICE NAME [MOUNT_OPTION]...: a new file system at $mounts/NAME.
+mount_xfs() {
+	mkfs.xfs -qfK "$1"
+	mkdir "$mounts/$2"
+	defer rmdir "$mounts/$2"
+	mount -t xfs "${@:3}" "$1" "$mounts/$2"
+	defer umount "$mounts/$2"
+}
+
+# mount_brd NAME
+mount_brd() {
+	[[ ! -d /sys/module/brd ]] || die "brd is loaded and its disks may hold data; unload it first"
+	modprobe brd rd_nr=1 rd_size=$((FIXTURE_MIB * 1024))
+	defer rmmod brd
+	mount_xfs /dev/ram0 "$1"
+}
+
+require_moneta_down() {
+	[[ ! -d /sys/module/moneta ]] ||
+		die "Moneta's hooks would add to the baseline; run 'moneta down' first"
+}
+
+# mount_moneta NAME: also sets `device`.
+mount_moneta() {
+	if [[ ! -d /sys/module/moneta ]]; then
+		moneta up >&2
+		defer moneta down
+	fi
+	device=$(moneta create --size "${FIXTURE_MIB}M")
+	defer moneta destroy "$device"
+	mount_xfs "$device" "$1"
+}
+
+# write_file PATH MIB: written blocks, none of them in the page cache.
+write_file() {
+	dd if=/dev/zero of="$1" bs=1M count="$2" oflag=direct conv=fsync status=none
+}
+
+# Prints the channel commands that `device` has carried out, and the bios that it has served.
+device_counters() {
+	local disk=/sys/block/${device##*/} stat
+
+	read -ra stat <"$disk/stat"
+	awk -v bios=$((stat[0] + stat[4])) \
+		'{ done += NR == 1 ? $1 : -$1 } END { print done, bios }' \
+		"$disk/moneta/stats/commands" "$disk"/moneta/refusals/*
+}

@@ -1,0 +1,40 @@
+# SPDX-License-Identifier: MIT
+# shellcheck shell=bash disable=SC2154 # measure sets the suite and the clock.
+# What a suite prints: one JSON object a line, for results.jq. Names must need no JSON escapes.
+# The shell writes them itself, since starting jq under emulation takes longer than a sample.
+
+# record KIND FORMAT [ARGUMENT]...
+record() {
+	# shellcheck disable=SC2059 # The callers below pass literal formats.
+	printf "{\"kind\": \"%s\", \"suite\": \"%s\", $2}\n" "$1" "$suite" "${@:3}"
+}
+
+# record_run PLATFORM ROUNDS UNIT
+record_run() {
+	record run '"platform": "%s", "rounds": %d, "unit": "%s", "kernel": "%s", "cpus": %d' \
+		"$@" "$(uname -r)" "$(nproc)"
+}
+
+# sample SERIES X METRIC VALUE: the median over the rounds becomes a row.
+sample() {
+	local x=\"$2\"
+
+	[[ ! $2 =~ ^[0-9]+$ ]] || x=$2
+	record sample '"series": "%s", "x": %s, "metric": "%s", "value": %s' "$1" "$x" "$3" "$4"
+}
+
+# baseline SERIES METRIC: adds the metric METRIC_gain, which is SERIES's value over each other's.
+baseline() {
+	record baseline '"series": "%s", "metric": "%s"' "$@"
+}
+
+# target METRIC X SERIES OVER_SERIES at_least|at_most BOUND: a bound on the ratio of two rows.
+target() {
+	record target \
+		'"metric": "%s", "x": "%s", "series": "%s", "over": "%s", "test": "%s", "bound": %s' "$@"
+}
+
+# skip SERIES REASON
+skip() {
+	record skip '"series": "%s", "reason": "%s"' "$@"
+}

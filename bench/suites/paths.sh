@@ -1,0 +1,109 @@
+# SPDX-License-Identifier: MIT
+# shellcheck shell=bash disable=SC2154 # measure and fixtures.sh set what this file reads.
+# The cost of one random pread or pwrite on each path to RAM.
+#
+#   brd              XFS with O_DIRECT on brd while Moneta is down: the baseline
+#   brd-hooked       the same while Moneta's BPF programs are attached
+#   kernel           XFS with O_DIRECT on a Moneta device
+#   bypass           the same command under `moneta run`
+#   bypass-buffered  the same again without O_DIRECT, as most programs open their files
+#   dax              XFS with DAX on persistent memory
+#   page-cache       XFS with the whole file in the page cache
+#   floor            a uring_cmd that only copies
+
+CASES=(read:512 read:4096 write:512 write:4096)
+FILE_MIB=32
+
+rw=$build/bench/rw
+
+# time_series SERIES COMMAND...: also sets `calls` to the number that the command made.
+time_series() {
+	local output line
+	local pattern='"op": "([a-z]+)", "size": ([0-9]+), "calls": ([0-9]+), "ns": ([0-9.]+)'
+
+	output=$("${@:2}" "${CASES[@]}")
+	calls=0
+	while read -r line; do
+		[[ $line =~ $pattern ]] || die "$1 printed '$line', which is no measurement"
+		set -- "$1" "${BASH_REMATCH[@]:1}"
+		sample "$1" "$2:$3" "$unit" "$5"
+		calls=$((calls + $4))
+	done <<<"$output"
+}
+
+# A fallback is silent, so believe the device. The slack is for the file system's own log.
+time_bypass() {
+	local before after commands bios
+
+	before=$(device_counters)
+	time_series "$1" moneta run -- "${@:2}"
+	after=$(device_counters)
+	commands=$((${after% *} - ${before% *})) bios=$((${after#* } - ${before#* }))
+	((commands >= calls && bios * 100 <= calls)) ||
+		die "$1 did not bypass: $calls calls made $commands commands and $bios bios"
+}
+
+time_page_cache() {
+	local file=$mounts/brd/cached
+
+	cat "$file" >/dev/null
+	time_series page-cache "$rw" "$file"
+	# Or the write-back would be charged to a later series.
+	sync "$file"
+}
+
+time_with_moneta() {
+	local file=$mounts/moneta/file
+
+	mount_moneta moneta
+	write_file "$file" "$FILE_MIB"
+	time_series brd-hooked "$rw" --direct "$mounts/brd/file"
+	time_series kernel "$rw" --direct "$file"
+	time_bypass bypass "$rw" --direct "$file"
+	time_bypass bypass-buffered "$rw" "$file"
+}
+
+# The gains are those of the Moneta-D paper's latency.
+declare_targets() {
+	local x series
+	local -A gain=([512]=2.8 [4096]=2.5)
+
+	for series in bypass bypass-buffered; do
+		for x in "${CASES[@]}"; do
+			target instructions "$x" brd "$series" at_least "${gain[${x#*:}]}"
+		done
+	done
+	for x in "${CASES[@]}"; do
+		target instructions "$x" kernel brd at_most 1.1
+	done
+}
+
+suite_setup() {
+	require_moneta_down
+	baseline brd "$unit"
+	[[ $clock != count ]] || declare_targets
+
+	mount_brd brd
+	write_file "$mounts/brd/file" "$FILE_MIB"
+	write_file "$mounts/brd/cached" "$FILE_MIB"
+	insmod "$build/bench/moneta_floor.ko"
+	defer rmmod moneta_floor
+
+	if [[ -n ${BENCH_PMEM-} ]]; then
+		mount_xfs "$BENCH_PMEM" dax -o dax=always
+		# XFS mounts a device that cannot do DAX all the same, and drops the option.
+		grep -q " $mounts/dax .*dax=always" /proc/mounts || die "$BENCH_PMEM cannot do DAX"
+		write_file "$mounts/dax/file" "$FILE_MIB"
+	else
+		skip dax "BENCH_PMEM names no device"
+	fi
+}
+
+suite_round() {
+	time_series floor "$build/bench/floor"
+	time_page_cache
+	[[ -z ${BENCH_PMEM-} ]] || time_series dax "$rw" "$mounts/dax/file"
+	require_moneta_down
+	time_series brd "$rw" --direct "$mounts/brd/file"
+	scoped time_with_moneta
+}

@@ -1,0 +1,47 @@
+# SPDX-License-Identifier: MIT
+# Prints results.json as text: a table for each suite and metric, then the targets.
+
+def spaces($width): " " * ([$width - length, 1] | max);
+def left($width): . + spaces($width);
+def right($width): spaces($width) + .;
+def hundredths: (. * 100 | round) as $n | "\($n / 100 | floor).\("\($n % 100 + 100)"[1:])";
+def number: if . >= 100 then round | tostring else hundredths end;
+def distinct: reduce .[] as $item ([]; if any(. == $item) then . else . + [$item] end);
+
+def cell($rows; $series; $x; $metric):
+	$rows
+	| map(select(.series == $series and .x == $x)) as $here
+	| ($here[] | select(.metric == $metric).value | number) // "-"
+	| right(10) + (($here[] | select(.metric == "\($metric)_gain")
+			| "\(.value | hundredths)x") // "" | right(7));
+
+def table($results; $suite; $metric):
+	($results.rows | map(select(.suite == $suite))) as $rows
+	| ($rows | map(select(.metric == $metric))) as $own
+	| ($own | map(.x) | distinct) as $xs
+	| "",
+	"\($suite): \($metric)" + (
+		($results.baselines[] | select(.suite == $suite and .metric == $metric)
+		 | ", and the gain over \(.series)") // ""),
+	("" | left(18)) + ($xs | map(tostring | right(17)) | add),
+	(($own | map(.series) | distinct)[] as $series
+	 | ("  \($series)" | left(18)) + ($xs | map(cell($rows; $series; .; $metric)) | add));
+
+def target:
+	("  \(.suite): \(.series) / \(.over)" | left(34)) + (.x | left(12))
+	+ "\(.value | hundredths)x \(.metric), "
+	+ ("\(.test | sub("_"; " ")) \(.bound)x" | left(16))
+	+ if .met then "met" else "MISSED" end;
+
+. as $results
+| "",
+"Host: \(.cpu)",
+(.runs[] | "\(.suite): \(.unit) on \(.platform), Linux \(.kernel), CPUs: \(.cpus),"
+	+ " rounds: \(.rounds)"),
+(select(any(.runs[]; .platform == "emulation" and .unit == "ns"))
+ | "Emulated wall time is noisy and unlike hardware's: read only its ratios."),
+((.rows | map(select(has("samples")) | [.suite, .metric]) | distinct)[]
+ | table($results; .[0]; .[1])),
+(select(.targets != []) | "", "Targets", (.targets[] | target)),
+(.skipped[] | "Skipped \(.suite): \(.series), since \(.reason)."),
+""
