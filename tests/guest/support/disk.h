@@ -1,0 +1,54 @@
+/* SPDX-License-Identifier: MIT */
+/* Moneta devices for tests, made with the `moneta` tool, and their counters. */
+#ifndef MONETA_TESTS_DISK_H
+#define MONETA_TESTS_DISK_H
+
+#include <limits.h>
+
+#include "testing.h"
+
+struct disk {
+	unsigned int number;
+	const char *file_system;
+	char path[32];
+	char mount[PATH_MAX];
+};
+
+/* Makes a device with "xfs" or "ext4", and mounts it in the current directory. */
+void disk_create(struct disk *disk, const char *file_system);
+void disk_destroy(const struct disk *disk);
+
+/* @name is under /sys/block/monetaN/moneta/, such as "stats/commands" or "refusals/hole". */
+uint64_t disk_counter(const struct disk *disk, const char *name);
+/* @name is under settings/ there. */
+void disk_set(const struct disk *disk, const char *name, const char *value);
+/* Reads the medium itself. The range need not be aligned. */
+void disk_peek(const struct disk *disk, uint64_t address, void *buffer, size_t length);
+
+/* The device of the tests that run_on_each_file_system() is running. */
+extern struct disk test_disk;
+
+static inline uint64_t counter(const char *name)
+{
+	return disk_counter(&test_disk, name);
+}
+
+/* Runs @statement, which must add just @amount to a counter of test_disk. */
+#define assert_counts(name, amount, statement)                                              \
+	do {                                                                                \
+		uint64_t before_ = counter(name), added_;                                   \
+                                                                                            \
+		statement;                                                                  \
+		added_ = counter(name) - before_;                                           \
+		require(added_ == (uint64_t)(amount), "%s grew by %llu, not by %llu", name, \
+			(unsigned long long)added_, (unsigned long long)(amount));          \
+	} while (0)
+
+/*
+ * Runs cmocka tests on XFS and then on ext4, and returns main()'s status. A test
+ * with no setup of its own starts in an empty directory that anyone may write.
+ */
+#define run_on_each_file_system(tests) disk_run_tests(tests, ARRAY_SIZE(tests))
+int disk_run_tests(const struct CMUnitTest *tests, size_t count);
+
+#endif /* MONETA_TESTS_DISK_H */
