@@ -14,13 +14,30 @@ void uncache(int fd)
 	assert_int_equal(posix_fadvise(fd, 0, 0, POSIX_FADV_DONTNEED), 0);
 }
 
-/* Allocating at once keeps the file in one piece, where there is room. */
+#define ALLOCATION_TRIES 16
+/* Tries of larger files could fill the device. */
+#define MAX_RETRIED_SIZE (8 * MIB)
+
+/*
+ * In one extent, if the file system can be brought to it. ext4 may use up small
+ * gaps first, so a failed try keeps its blocks until the end.
+ */
 static int create_allocated(const char *path, size_t size)
 {
-	int fd = must(open(path, O_RDWR | O_CREAT | O_EXCL, 0600));
+	int failed[ALLOCATION_TRIES], tries = 0, fd;
 
+	for (;;) {
+		fd = must(open(path, O_RDWR | O_CREAT | O_EXCL, 0600));
+		must(fallocate(fd, 0, 0, size));
+		if (physical_extents(fd, NULL, 0) == 1 || size > MAX_RETRIED_SIZE ||
+		    tries == ALLOCATION_TRIES)
+			break;
+		must(unlink(path));
+		failed[tries++] = fd;
+	}
+	while (tries)
+		close(failed[--tries]);
 	must(fchmod(fd, 0666));
-	must(fallocate(fd, 0, 0, size));
 	return fd;
 }
 
