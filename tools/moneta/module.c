@@ -33,7 +33,7 @@ static struct kmod_module *module_get(const char *name, const char *path)
 
 	if (!context)
 		return NULL;
-	kmod_set_log_priority(context, debugging() ? LOG_INFO : LOG_EMERG);
+	kmod_set_log_priority(context, debugging() ? LOG_ERR : LOG_EMERG);
 	err = path ? kmod_module_new_from_path(context, path, &module) :
 		     kmod_module_new_from_name(context, name, &module);
 	kmod_unref(context); /* the module has a reference of its own */
