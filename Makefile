@@ -20,8 +20,8 @@ include mk/lint.mk
 
 all: vm kmod bpf lib tools examples
 
-demo: all
-	$(Q)$(VM) --timeout 900 -- scripts/demo
+demo: all $(B)/bench/rw
+	$(Q)$(VM) --count --timeout 900 -- scripts/demo
 
 # The kernel is a large download, and other build directories may share it.
 clean:
@@ -37,7 +37,7 @@ help:
 	@echo '                  build one part'
 	@echo '  demo            show Moneta at work in a guest'
 	@echo '  test            test-unit, test-guest and test-vm; T="a b" picks tests of one kind'
-	@echo '  bench           run the benchmark; ARGS are passed on'
+	@echo '  bench           run the benchmark; SUITES="a b" picks suites, ARGS=--help shows more'
 	@echo '  lint            lint-format, lint-tidy, lint-shell, lint-kmod and lint-spdx'
 	@echo '  format          apply clang-format; FILES="a.c b.h" picks files, for lint too'
 	@echo '  clean           remove what was built; distclean removes the guest kernel too'
