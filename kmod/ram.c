@@ -82,32 +82,27 @@ static int ram_copy_iter(struct moneta_medium *medium, u64 address, struct iov_i
 	return iov_iter_count(iter) ? -EFAULT : 0;
 }
 
-static void ram_copy(struct moneta_medium *medium, u64 address, void *buffer, size_t length,
-		     bool write)
-{
-	for (size_t run; length; address += run, buffer += run, length -= run) {
-		void *data = ram_at(medium, address, length, &run);
-
-		if (write)
-			memcpy(data, buffer, run);
-		else
-			memcpy(buffer, data, run);
-	}
-}
-
 static void ram_copy_bio(struct moneta_medium *medium, struct bio *bio)
 {
 	bool write = op_is_write(bio_op(bio));
-	struct bvec_iter iter;
-	struct bio_vec bvec;
+	struct bvec_iter iter = bio->bi_iter;
 
-	bio_for_each_segment(bvec, bio, iter) {
+	while (iter.bi_size) {
+		struct bio_vec bvec = bio_iter_iovec(bio, iter);
+		size_t run;
+		void *data = ram_at(medium, iter.bi_sector << SECTOR_SHIFT, bvec.bv_len, &run);
 		void *buffer = bvec_kmap_local(&bvec);
 
-		ram_copy(medium, iter.bi_sector << SECTOR_SHIFT, buffer, bvec.bv_len, write);
-		kunmap_local(buffer);
-		if (!write)
+		/* Told that it is at most a page, the compiler copies inline. */
+		run = min(run, PAGE_SIZE);
+		if (write) {
+			memcpy(data, buffer, run);
+		} else {
+			memcpy(buffer, data, run);
 			flush_dcache_page(bvec.bv_page);
+		}
+		kunmap_local(buffer);
+		bio_advance_iter_single(bio, &iter, run);
 	}
 }
 
