@@ -78,3 +78,11 @@ void moneta_cache_flush(struct address_space *mapping)
 	moneta_cache_write_back(mapping);
 	invalidate_mapping_pages(mapping, 0, -1);
 }
+
+/* Drops the clean pages of [start, end), mapped or not, as the end of a direct write does. */
+void moneta_cache_drop(struct address_space *mapping, loff_t start, loff_t end)
+{
+	if (moneta_cache_conflicts(mapping, start, end, true))
+		invalidate_inode_pages2_range(mapping, start >> PAGE_SHIFT,
+					      (end - 1) >> PAGE_SHIFT);
+}

@@ -54,5 +54,6 @@ bool moneta_cache_may_flush(const struct moneta_hold *hold);
 void moneta_cache_charge_flush(struct moneta_hold *hold);
 void moneta_cache_write_back(struct address_space *mapping);
 void moneta_cache_flush(struct address_space *mapping);
+void moneta_cache_drop(struct address_space *mapping, loff_t start, loff_t end);
 
 #endif /* MONETA_KMOD_CACHE_H */

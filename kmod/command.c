@@ -108,15 +108,30 @@ static noinline int issue_other(struct io_uring_cmd *ioucmd, unsigned int issue_
 	return ret;
 }
 
+/*
+ * io_uring copies the SQE for its worker, but leaves the command pointing at
+ * the ring, where the submitter's next SQE will go. Point it at the copy.
+ */
+int moneta_command_punt(struct io_uring_cmd *ioucmd)
+{
+	void *copy = cmd_to_io_kiocb(ioucmd)->async_data;
+
+	if (ioucmd->sqe != copy)
+		ioucmd->sqe = memcpy(copy, ioucmd->sqe, sizeof(*ioucmd->sqe));
+	return -EAGAIN;
+}
+
 int moneta_command_issue(struct io_uring_cmd *ioucmd, unsigned int issue_flags)
 {
 	u64 word = READ_ONCE(moneta_command_sqe(ioucmd)->word);
+	int ret;
 
 	if (MONETA_WORD_OP(word) == MONETA_OP_READ)
 		return moneta_transfer_read(ioucmd, issue_flags, word);
 	if (MONETA_WORD_OP(word) == MONETA_OP_WRITE)
 		return moneta_transfer_write(ioucmd, issue_flags, word);
-	return issue_other(ioucmd, issue_flags, word);
+	ret = issue_other(ioucmd, issue_flags, word);
+	return ret == -EAGAIN ? moneta_command_punt(ioucmd) : ret;
 }
 
 /* Each command is complete when it has been issued, but an IOPOLL ring insists on this. */

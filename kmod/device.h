@@ -7,7 +7,7 @@
  *	control_mutex
  *	moneta_device.channels_mutex
  *	file.f_pos_lock, freeze protection, inode.i_rwsem
- *	moneta_mirror.lock
+ *	moneta_stripes, or moneta_mirror.lock
  *	holds_lock
  */
 #ifndef MONETA_KMOD_DEVICE_H
@@ -21,6 +21,7 @@
 #include <linux/xarray.h>
 
 #include "mirror.h"
+#include "stripes.h"
 
 #define MONETA_MAX_FILES    MONETA_TABLE_ENTRIES
 #define MONETA_WRITE_STAMPS 256
@@ -56,6 +57,7 @@ struct moneta_device {
 	struct moneta_hold __rcu *holds[MONETA_MAX_FILES];
 
 	atomic_t write_stamps[MONETA_WRITE_STAMPS] ____cacheline_aligned; /* see cache.h */
+	struct moneta_stripes stripes;
 	struct moneta_mirror mirror ____cacheline_aligned;
 };
 

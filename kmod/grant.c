@@ -7,6 +7,8 @@
  * the claim, that epoch has ended, and the records are dead on arrival.
  */
 
+#include <linux/fsnotify.h>
+
 #include "cache.h"
 #include "channel.h"
 #include "disk.h"
@@ -74,8 +76,12 @@ static int check_file(struct moneta_device *dev, struct file *file, u64 offset)
 		return -EOPNOTSUPP;
 	if (offset >= i_size_read(inode))
 		return -ENXIO;
+	/* fanotify wants to be asked about each read, and not by us. */
+	if (fsnotify_sb_has_priority_watchers(inode->i_sb, FSNOTIFY_PRIO_CONTENT))
+		return -EPERM;
 	/* The security modules have their say once for each grant. */
-	if (rw_verify_area(file->f_mode & FMODE_READ ? READ : WRITE, file, NULL, 0))
+	if ((file->f_mode & FMODE_READ && rw_verify_area(READ, file, NULL, 0)) ||
+	    (file->f_mode & FMODE_WRITE && rw_verify_area(WRITE, file, NULL, 0)))
 		return -EACCES;
 	return 0;
 }
@@ -128,7 +134,10 @@ void moneta_grant_on_open(struct file *file)
 	struct moneta_channel *channel;
 	struct moneta_claim claim;
 
-	channel = dev ? moneta_channel_get_own(dev) : NULL;
+	/* An open() should not queue behind a long write or fallocate(). */
+	if (!dev || rwsem_is_locked(&file_inode(file)->i_rwsem))
+		return;
+	channel = moneta_channel_get_own(dev);
 	if (!channel)
 		return;
 	if (!check_file(dev, file, 0) && !moneta_hold_claim(dev, file, channel->id, &claim)) {

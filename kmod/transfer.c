@@ -15,7 +15,6 @@
 #include <linux/file.h>
 #include <linux/fsnotify.h>
 #include <linux/indirect_call_wrapper.h>
-#include <linux/iversion.h>
 #include <linux/sched/signal.h>
 #include <linux/sched/xacct.h>
 #include <linux/uio.h>
@@ -26,17 +25,25 @@
 #include "hold.h"
 #include "medium.h"
 #include "stats.h"
+#include "vfs.h"
 
 enum chore {
 	CHORE_MODIFY = 1, /* update the times, clear setuid */
 	CHORE_FLUSH,	  /* get the file out of the page cache */
 	CHORE_FAULT_IN,
-	CHORE_REDO, /* the page cache may have undone the write */
+	CHORE_REDO, /* it raced with the page cache, or with a write */
 };
 
 #define MAX_CHORES 8
 
 #define NEVER_DIRECT (S_VERITY | S_SWAPFILE | S_DAX | S_ENCRYPTED)
+#define NEVER_WRITE  (NEVER_DIRECT | S_IMMUTABLE | S_APPEND)
+
+/* The bytes of the file that a command may touch. */
+struct span {
+	loff_t start;
+	loff_t end;
+};
 
 static __always_inline bool is_aligned(const struct moneta_command *cmd)
 {
@@ -47,17 +54,11 @@ static __always_inline bool is_aligned(const struct moneta_command *cmd)
 }
 
 static __always_inline int check_descriptor(const struct moneta_command *cmd, struct file *file,
-					    bool write)
+					    unsigned int flags, bool write)
 {
-	const struct inode *inode = file_inode(file);
-	unsigned int flags = READ_ONCE(file->f_flags);
-
 	if (unlikely(!(file->f_mode & (write ? FMODE_WRITE : FMODE_READ))))
 		return -EBADF;
 	if (flags & O_DIRECT && !is_aligned(cmd))
-		return -EPERM;
-	if (unlikely(inode->i_flags &
-		     (write ? NEVER_DIRECT | S_IMMUTABLE | S_APPEND : NEVER_DIRECT)))
 		return -EPERM;
 	if (write && unlikely((flags & (O_APPEND | O_LARGEFILE)) != O_LARGEFILE))
 		return -EPERM;
@@ -74,31 +75,29 @@ static __always_inline bool node_covers(const struct moneta_node *node,
 	return cmd->offset >= node->offset && cmd->offset + cmd->length <= node->offset_end;
 }
 
-/* The permission check. On success the command is inside the hold that it returns. */
-static __always_inline struct moneta_hold *enter(const struct moneta_command *cmd,
-						 const struct inode *inode,
-						 struct moneta_node *node)
+/* The permission check. On success the command is inside the hold that it has @found. */
+static __always_inline int enter(const struct moneta_command *cmd, const struct inode *inode,
+				 struct moneta_node *node, struct moneta_hold **found)
 {
 	struct moneta_device *dev = cmd->channel->dev;
 	struct moneta_hold *hold;
 
 	if (unlikely(!moneta_mirror_lookup(&dev->mirror, cmd->channel->id, cmd->address, node)))
-		return ERR_PTR(-ENOKEY);
+		return -ENOKEY;
 
 	guard(preempt)();
 	hold = moneta_hold_find_live(dev, node->file, node->epoch);
 	if (unlikely(!hold))
-		return ERR_PTR(-EKEYREVOKED);
+		return -EKEYREVOKED;
 	if (unlikely(hold->inode != inode))
-		return ERR_PTR(-EACCES);
+		return -EACCES;
 	/* An older translation may point at blocks that have come back at another offset. */
 	if (unlikely((cmd->control ^ node->epoch) & MONETA_COOKIE_MASK))
-		return ERR_PTR(-EKEYREVOKED);
+		return -EKEYREVOKED;
 	if (unlikely(!node_covers(node, cmd)))
-		return ERR_PTR(-EACCES);
-	if (unlikely(!moneta_hold_enter(hold, node->epoch)))
-		return ERR_PTR(-EKEYREVOKED);
-	return hold;
+		return -EACCES;
+	*found = hold;
+	return likely(moneta_hold_enter(hold, node->epoch)) ? 0 : -EKEYREVOKED;
 }
 
 static __always_inline int copy(const struct moneta_command *cmd, bool write)
@@ -118,82 +117,112 @@ static __always_inline int copy(const struct moneta_command *cmd, bool write)
 	return unlikely(ret == -EFAULT) ? CHORE_FAULT_IN : ret;
 }
 
-/* Would file_modified() have anything to do? */
-static __always_inline bool owes_modified(struct inode *inode)
+static __always_inline int copy_atomically(const struct moneta_command *cmd, bool write)
 {
-	struct timespec64 now = current_time(inode);
-	struct timespec64 mtime = inode_get_mtime(inode);
-	struct timespec64 ctime = inode_get_ctime(inode);
+	struct moneta_stripes *stripes = &cmd->channel->dev->stripes;
+	unsigned int sum;
+	int ret;
 
-	return !IS_NOSEC(inode) || !timespec64_equal(&mtime, &now) ||
-	       !timespec64_equal(&ctime, &now) ||
-	       (IS_I_VERSION(inode) && inode_iversion_need_inc(inode));
+	if (write) {
+		moneta_stripes_lock(stripes, cmd->address, cmd->length);
+		ret = copy(cmd, true);
+		moneta_stripes_unlock(stripes, cmd->address, cmd->length);
+		return ret;
+	}
+	sum = moneta_stripes_sum(stripes, cmd->address, cmd->length);
+	ret = copy(cmd, false);
+	if (!ret && unlikely(sum != moneta_stripes_sum(stripes, cmd->address, cmd->length)))
+		return CHORE_REDO;
+	return ret;
 }
 
-static noinline int resolve_conflict(const struct moneta_command *cmd, struct moneta_hold *hold)
+static noinline int resolve_conflict(struct moneta_hold *hold, bool may_block)
 {
 	if (!moneta_cache_may_flush(hold))
 		return -EBUSY;
-	if (moneta_command_may_block(cmd))
+	if (may_block)
 		moneta_cache_charge_flush(hold);
 	return CHORE_FLUSH;
 }
 
-/* Runs inside the hold. Returns zero, an error or a chore. */
-static __always_inline int transfer(const struct moneta_command *cmd, struct moneta_hold *hold,
-				    const struct moneta_node *node, bool write, bool modified)
+/* What must hold of the file at the moment of the copy. Returns zero, an error or a chore. */
+static __always_inline int check_inode(const struct moneta_command *cmd, struct moneta_hold *hold,
+				       struct span span, bool write, bool modified)
 {
-	struct moneta_device *dev = cmd->channel->dev;
 	struct inode *inode = hold->inode;
-	/* In a scattered node the command's offset cannot be verified, so nothing rests on it. */
-	bool scattered = node->flags & MONETA_NODE_SCATTERED;
-	loff_t start = scattered ? node->offset : cmd->offset;
-	loff_t end = scattered ? node->offset_end : cmd->offset + cmd->length;
-	unsigned int stamp = write ? moneta_cache_stamp(dev, cmd->address, cmd->length) : 0;
-	int ret;
 
+	if (unlikely(inode->i_flags & (write ? NEVER_WRITE : NEVER_DIRECT)))
+		return -EPERM;
 	if (unlikely(moneta_hold_fs_is_down(hold)))
 		return -ESHUTDOWN;
 	if (unlikely(cmd->control & MONETA_F_TO_EOF) &&
 	    cmd->offset + cmd->length != i_size_read(inode))
 		return -ERANGE;
-	if (write && unlikely(end > rlimit(RLIMIT_FSIZE)))
+	if (write && unlikely(span.end > rlimit(RLIMIT_FSIZE)))
 		return -EFBIG;
-	if (moneta_cache_conflicts(inode->i_mapping, start, end, write))
-		return resolve_conflict(cmd, hold);
-	if (write && !modified && unlikely(owes_modified(inode)))
+	if (moneta_cache_conflicts(inode->i_mapping, span.start, span.end, write))
+		return resolve_conflict(hold, moneta_command_may_block(cmd));
+	/* A file that is still setuid after the chore is for the kernel, under its lock. */
+	if (write && unlikely(!IS_NOSEC(inode)))
+		return modified ? -EPERM : CHORE_MODIFY;
+	if (write && !modified && unlikely(moneta_owes_update_time(inode)))
 		return CHORE_MODIFY;
+	return 0;
+}
 
-	ret = copy(cmd, write);
+/* Runs inside the hold. Returns zero, an error or a chore. */
+static __always_inline int transfer(const struct moneta_command *cmd, struct moneta_hold *hold,
+				    struct span span, bool direct, bool write, bool modified)
+{
+	struct moneta_device *dev = cmd->channel->dev;
+	unsigned int stamp = write ? moneta_cache_stamp(dev, cmd->address, cmd->length) : 0;
+	int ret = check_inode(cmd, hold, span, write, modified);
+
+	if (unlikely(ret))
+		return ret;
+	ret = direct ? copy(cmd, write) : copy_atomically(cmd, write);
 	if (!write || ret)
 		return ret;
 
 	/* A page that is added now is either seen here, or read after our copy. */
 	smp_mb();
-	if (unlikely(moneta_cache_conflicts(inode->i_mapping, start, end, true) ||
+	if (unlikely(moneta_cache_conflicts(hold->inode->i_mapping, span.start, span.end, true) ||
 		     stamp != moneta_cache_stamp(dev, cmd->address, cmd->length)))
 		return CHORE_REDO;
 	return 0;
 }
 
+/* In a scattered node the command's offset cannot be verified, so nothing rests on it. */
+static __always_inline struct span span_of(const struct moneta_command *cmd,
+					   const struct moneta_node *node)
+{
+	if (unlikely(node->flags & MONETA_NODE_SCATTERED))
+		return (struct span){ node->offset, node->offset_end };
+	return (struct span){ cmd->offset, cmd->offset + cmd->length };
+}
+
 static __always_inline int attempt(const struct moneta_command *cmd, struct file *file, bool write,
 				   bool modified)
 {
+	unsigned int flags = READ_ONCE(file->f_flags);
+	struct moneta_node node __uninitialized;
 	struct moneta_hold *hold;
-	struct moneta_node node;
+	struct span span;
 	int ret;
 
-	ret = check_descriptor(cmd, file, write);
+	ret = check_descriptor(cmd, file, flags, write) ?:
+							  enter(cmd, file_inode(file), &node, &hold);
 	if (unlikely(ret))
 		return ret;
-	hold = enter(cmd, file_inode(file), &node);
-	if (IS_ERR(hold))
-		return PTR_ERR(hold);
-
-	ret = transfer(cmd, hold, &node, write, modified);
-
-	guard(preempt)();
+	span = span_of(cmd, &node);
+	ret = transfer(cmd, hold, span, flags & O_DIRECT, write, modified);
+	preempt_disable();
 	moneta_hold_leave(hold);
+	preempt_enable();
+
+	/* The medium may have changed, and nobody is bound to repeat the write. */
+	if (write && unlikely(ret == CHORE_REDO || ret == CHORE_FAULT_IN))
+		moneta_cache_drop(file->f_mapping, span.start, span.end);
 	return ret;
 }
 
@@ -222,38 +251,55 @@ static size_t fault_in(const struct moneta_command *cmd, bool write)
 		       fault_in_safe_writeable(buffer, cmd->length);
 }
 
+/* What the attempts so far have done. */
+struct progress {
+	bool modified; /* CHORE_MODIFY, and nothing slow since */
+	bool flushed;
+	bool copied; /* some or all of the data */
+};
+
 static int do_chore(const struct moneta_command *cmd, struct file *file, bool write,
-		    enum chore chore)
+		    enum chore chore, struct progress *progress)
 {
-	if (chore != CHORE_REDO && !moneta_command_may_block(cmd))
+	size_t missing;
+
+	if (chore == CHORE_REDO) {
+		progress->copied = true;
+		return 0;
+	}
+	if (!moneta_command_may_block(cmd))
 		return -EAGAIN;
+	progress->modified = chore == CHORE_MODIFY;
 
 	switch (chore) {
 	case CHORE_MODIFY:
 		return modify(file) ? -EPERM : 0;
 	case CHORE_FLUSH:
+		if (progress->flushed)
+			return -EBUSY;
+		progress->flushed = true;
 		moneta_cache_flush(file->f_mapping);
-		break;
-	case CHORE_FAULT_IN:
-		return fault_in(cmd, write) ? -EFAULT : 0;
-	case CHORE_REDO:
-		break;
+		return 0;
+	default:
+		missing = fault_in(cmd, write);
+		progress->copied |= missing < cmd->length;
+		return missing ? -EFAULT : 0;
 	}
-	return 0;
 }
 
-static noinline int do_chores(const struct moneta_command *cmd, struct file *file, bool write,
-			      int ret)
+/* The slow paths take the command by value, so that the fast one can keep it in registers. */
+static noinline int do_chores(struct moneta_command cmd, struct file *file, bool write, int ret)
 {
-	bool modified = false, flushed = false;
+	struct progress progress = {};
 
-	for (int i = 0; ret > 0; i++) {
-		if (i == MAX_CHORES || (ret == CHORE_FLUSH && flushed))
-			return ret == CHORE_FAULT_IN ? -EFAULT : -EBUSY;
-		modified |= ret == CHORE_MODIFY;
-		flushed |= ret == CHORE_FLUSH;
-		ret = do_chore(cmd, file, write, ret) ?: attempt(cmd, file, write, modified);
+	for (int i = 0; ret > 0 && i < MAX_CHORES; i++) {
+		ret = do_chore(&cmd, file, write, ret, &progress) ?:
+			      attempt(&cmd, file, write, progress.modified);
 	}
+	if (ret > 0)
+		ret = ret == CHORE_FAULT_IN ? -EFAULT : -EBUSY;
+	if (ret && write && progress.copied)
+		fsnotify_modify(file);
 	return ret;
 }
 
@@ -269,11 +315,12 @@ static __always_inline int run_read(const struct moneta_command *cmd, struct fil
 
 	ret = attempt(cmd, file, false, false);
 	if (unlikely(ret > 0))
-		ret = do_chores(cmd, file, false, ret);
+		ret = do_chores(*cmd, file, false, ret);
 	if (unlikely(ret))
 		return ret;
 
-	file_accessed(file);
+	if (moneta_owes_accessed(file))
+		file_accessed(file);
 	if (unlikely(watched))
 		fsnotify_access(file);
 	add_rchar(current, cmd->length);
@@ -294,7 +341,7 @@ static __always_inline int run_write(const struct moneta_command *cmd, struct fi
 
 	ret = attempt(cmd, file, true, false);
 	if (unlikely(ret > 0))
-		ret = do_chores(cmd, file, true, ret);
+		ret = do_chores(*cmd, file, true, ret);
 	if (unlikely(sync) && !ret &&
 	    vfs_fsync_range(file, cmd->offset, cmd->offset + cmd->length - 1,
 			    !(file->f_flags & __O_SYNC)))
@@ -335,16 +382,15 @@ static __always_inline int run(const struct moneta_command *cmd, struct file *fi
 	return ret;
 }
 
-static noinline int run_with_iter(struct moneta_command *cmd, struct file *file, bool write)
+static noinline int run_with_iter(struct moneta_command cmd, struct file *file, bool write)
 {
-	struct moneta_buffer buffer;
-	int ret = moneta_buffer_import(&buffer, cmd, write);
+	struct moneta_buffer buffer __uninitialized;
+	int ret = moneta_buffer_import(&buffer, &cmd, write);
 
 	if (ret)
 		return ret;
-	cmd->iter = &buffer.iter;
-	ret = write ? run(cmd, file, true) : run(cmd, file, false);
-	cmd->iter = NULL;
+	cmd.iter = &buffer.iter;
+	ret = write ? run(&cmd, file, true) : run(&cmd, file, false);
 	moneta_buffer_release(&buffer);
 	return ret;
 }
@@ -352,7 +398,7 @@ static noinline int run_with_iter(struct moneta_command *cmd, struct file *file,
 static __always_inline int issue(struct io_uring_cmd *ioucmd, unsigned int issue_flags, u64 word,
 				 bool write)
 {
-	struct moneta_command cmd;
+	struct moneta_command cmd __uninitialized;
 	bool valid = moneta_command_copy(&cmd, ioucmd, issue_flags, word);
 	CLASS(fd, f)(cmd.fd);
 	struct file *file = fd_file(f);
@@ -362,13 +408,13 @@ static __always_inline int issue(struct io_uring_cmd *ioucmd, unsigned int issue
 		ret = -EINVAL;
 	else if (unlikely(!file))
 		ret = -EBADF;
-	else if (moneta_buffer_is_plain(&cmd))
+	else if (likely(moneta_buffer_is_plain(&cmd)))
 		ret = run(&cmd, file, write);
 	else
-		ret = run_with_iter(&cmd, file, write);
+		ret = run_with_iter(cmd, file, write);
 
 	if (unlikely(ret == -EAGAIN))
-		return ret;
+		return moneta_command_punt(ioucmd);
 	moneta_stats_inc(cmd.channel->dev, commands);
 	if (likely(!ret))
 		return cmd.length;
