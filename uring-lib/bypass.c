@@ -266,16 +266,31 @@ static struct outcome fail(const struct request *request, int error)
 	}
 	if (request->claimed)
 		return (struct outcome){ finish_claimed(request), error, true };
-	if (request->write && request->length && LOAD(file->sparse) &&
+	if (request->write && request->length && LOAD(file->hole_bytes) &&
 	    (error == -ENODATA || error == -EBUSY || error == -EKEYREVOKED))
 		chunk_allocate(file, request->offset, request->length);
 	return (struct outcome){ .refusal = error };
 }
 
+/*
+ * A bad array must give EFAULT, not a signal. rt_sigprocmask() reads its
+ * argument before it finds the operation invalid, which makes a cheap probe.
+ */
+static bool is_readable(const struct iovec *vector, int count)
+{
+	uintptr_t first = (uintptr_t)vector / PAGE_BYTES;
+	uintptr_t last = ((uintptr_t)vector + count * sizeof(*vector) - 1) / PAGE_BYTES;
+	uintptr_t stack = (uintptr_t)__builtin_frame_address(0) / PAGE_BYTES;
+
+	for (uintptr_t page = first; page <= last; page++)
+		if (page != stack &&
+		    sys(SYS_rt_sigprocmask, -1, page * PAGE_BYTES, 0, 8) != -EINVAL)
+			return false;
+	return first && first <= last;
+}
+
 static int measure(struct request *request)
 {
-	if (request->count <= 0 || request->count > IOV_MAX || !request->vector)
-		return -EINVAL;
 	for (int i = 0; i < request->count; i++) {
 		if (request->vector[i].iov_len > MAX_REQUEST - request->total)
 			return -EINVAL;
@@ -285,7 +300,7 @@ static int measure(struct request *request)
 											 -EINVAL;
 }
 
-struct outcome bypass_vector(struct moneta_file *file, bool write, const struct iovec *vector,
+static struct outcome bypass(struct moneta_file *file, bool write, const struct iovec *vector,
 			     int count, int64_t offset, int failure)
 {
 	struct request request = {
@@ -311,10 +326,20 @@ struct outcome bypass_vector(struct moneta_file *file, bool write, const struct 
 	return outcome;
 }
 
+struct outcome bypass_vector(struct moneta_file *file, bool write, const struct iovec *vector,
+			     int count, int64_t offset)
+{
+	if (LOAD(file->refusal[write]))
+		return (struct outcome){ .refusal = LOAD(file->refusal[write]) };
+	if (count <= 0 || count > IOV_MAX || !is_readable(vector, count))
+		return (struct outcome){ .refusal = -EINVAL };
+	return bypass(file, write, vector, count, offset, 0);
+}
+
 struct outcome bypass_buffer(struct moneta_file *file, bool write, const void *buffer,
 			     size_t length, int64_t offset, int failure)
 {
 	const struct iovec vector = { (void *)buffer, length };
 
-	return bypass_vector(file, write, &vector, 1, offset, failure);
+	return bypass(file, write, &vector, 1, offset, failure);
 }

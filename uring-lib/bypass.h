@@ -16,9 +16,9 @@ struct outcome {
 	bool done;	/* if not, the caller makes the system call, and file_note_kernel_io() */
 };
 
-/* @failure is the result of a command that the caller has tried already, or zero. */
 struct outcome bypass_vector(struct moneta_file *file, bool write, const struct iovec *vector,
-			     int count, int64_t offset, int failure);
+			     int count, int64_t offset);
+/* @failure is the result of a command that the caller has tried already, or zero. */
 struct outcome bypass_buffer(struct moneta_file *file, bool write, const void *buffer,
 			     size_t length, int64_t offset, int failure);
 

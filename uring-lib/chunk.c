@@ -11,6 +11,7 @@
 #include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/vfs.h>
 
 #define CHUNK_SIZE (1ULL << 20)
 
@@ -38,6 +39,17 @@ static struct extent_map *chunks_of(struct moneta_file *file)
 	return chunks;
 }
 
+/* Chunks must never be what fills the disk: a quarter must be free, and all the holes fit twice. */
+static bool is_worth_filling(const struct moneta_file *file)
+{
+	uint64_t holes = LOAD(file->hole_bytes);
+	struct statfs status = { 0 };
+
+	return holes && !sys(SYS_fstatfs, file->fd, &status) &&
+	       holes < status.f_bavail * status.f_bsize / 2 &&
+	       status.f_bavail > status.f_blocks / 4;
+}
+
 void chunk_allocate(struct moneta_file *file, uint64_t offset, uint64_t length)
 {
 	uint64_t start = offset - offset % CHUNK_SIZE;
@@ -50,9 +62,8 @@ void chunk_allocate(struct moneta_file *file, uint64_t offset, uint64_t length)
 	chunks = chunks_of(file);
 	if (!chunks || extent_map_find(chunks, start, &found) || extent_map_add(chunks, 0, &chunk))
 		return;
-	if (file_refresh_size(file) || !LOAD(file->sparse) || start >= LOAD(file->size))
+	if (file_refresh_size(file) || start >= LOAD(file->size) || !is_worth_filling(file))
 		return;
-	/* If there is no room for all of it, the write may still find some. */
 	sys(SYS_fallocate, file->fd, FALLOC_FL_KEEP_SIZE, start,
 	    MIN(CHUNK_SIZE, LOAD(file->size) - start));
 }

@@ -7,7 +7,7 @@
 static void note_status(struct moneta_file *file, const struct stat *status)
 {
 	STORE(file->size, (uint64_t)status->st_size);
-	STORE(file->sparse, status->st_blocks * 512 < status->st_size);
+	STORE(file->hole_bytes, (uint64_t)MAX(status->st_size - status->st_blocks * 512, 0));
 }
 
 static void note_flags(struct moneta_file *file, long flags)

@@ -42,7 +42,7 @@ struct moneta_file {
 	uint64_t appended_from; /* from here on the data came through the page cache lately */
 	uint32_t appended_heat; /* misses there that will still be left to the kernel */
 
-	bool sparse;
+	uint64_t hole_bytes;	   /* size less allocated bytes */
 	struct extent_map *chunks; /* that chunk.c has seen to; only the offsets matter */
 
 	struct extent_map map;

@@ -3,6 +3,9 @@
 #include "process.h"
 
 #include <pthread.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/prctl.h>
 
 #define LOCK_TRIES 200
 
@@ -11,6 +14,7 @@ struct process *moneta_process = &before_first_use;
 
 /* A child inherits this, so it never has a generation that it knows from its parent. */
 static uint32_t last_generation;
+static bool ignore_filters;
 
 static struct process *process_page(void)
 {
@@ -52,6 +56,16 @@ bool process_is_borrowed(void)
 	return !process_generation() || LOAD(moneta_process->pid) != sys(SYS_getpid);
 }
 
+bool process_ignores_filters(void)
+{
+	return ignore_filters;
+}
+
+bool process_is_filtered(void)
+{
+	return !ignore_filters && sys(SYS_prctl, PR_GET_SECCOMP) > 0;
+}
+
 enum lock_result process_lock(uint32_t *lock)
 {
 	uint32_t generation = process_generation();
@@ -76,6 +90,9 @@ static void claim_page(void)
 /* Early, so that a child of vfork() is not the first to ask, and taken for the owner. */
 __attribute__((constructor)) static void process_init(void)
 {
+	const char *filters = secure_getenv("MONETA_SECCOMP");
+
+	ignore_filters = filters && !strcmp(filters, "ignore");
 	claim_page();
 	pthread_atfork(NULL, NULL, claim_page);
 }

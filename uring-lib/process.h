@@ -22,6 +22,10 @@ extern hidden struct process *moneta_process;
 uint32_t process_generation(void);
 /* A child of vfork() has its parent's memory, but none of its rings. */
 bool process_is_borrowed(void);
+/* A seccomp filter may kill a program for a system call that it would never make itself. */
+bool process_is_filtered(void);
+/* Has the user vouched that the filters allow io_uring? */
+bool process_ignores_filters(void);
 
 /*
  * A lock that cannot hang: it is not waited for long, and a child takes it from

@@ -54,7 +54,7 @@ static int set_up(void)
 	struct io_uring *uring = &thread_ring.uring;
 	int slots[MONETA_MAX_DEVICES];
 
-	if (thread_ring.exiting)
+	if (thread_ring.exiting || process_is_filtered())
 		return -ENOTCONN;
 	pthread_once(&exit_key_once, create_exit_key);
 	if (!has_exit_key || pthread_setspecific(exit_key, &thread_ring))
@@ -91,7 +91,8 @@ static int attach(struct moneta_channel *channel)
 		return fd == -EDEADLK ? fd : -ENOTCONN;
 	io_uring_prep_files_update(thread_ring.uring.sq.sqes, &fd, 1, (int)channel->slot);
 	ret = ring_run();
-	reset_sqe();
+	if (ring_is_ours())
+		reset_sqe();
 	sys(SYS_close, fd);
 	if (ret != 1)
 		return -ENOTCONN;

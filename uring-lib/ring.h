@@ -43,10 +43,14 @@ static hot_inline void ring_release(void)
 	STORE(thread_ring.busy, false);
 }
 
+static hot_inline bool ring_is_ours(void)
+{
+	return thread_ring.generation == LOAD(LOAD(moneta_process)->generation);
+}
+
 static hot_inline bool ring_is_ready(const struct moneta_channel *channel)
 {
-	return thread_ring.generation == LOAD(LOAD(moneta_process)->generation) &&
-	       thread_ring.serials[channel->slot] == LOAD(channel->serial);
+	return ring_is_ours() && thread_ring.serials[channel->slot] == LOAD(channel->serial);
 }
 
 /* The ring's one SQE. Between commands it is a URING_CMD, with zeros where no command writes. */
@@ -81,6 +85,9 @@ static hot_inline int ring_run(void)
 
 	io_uring_smp_store_release(uring->sq.ktail, *uring->sq.ktail + 1);
 	submitted = ring_enter(1, 0);
+	/* A signal handler has forked, and this is the child, which has no ring. */
+	if (unlikely(!ring_is_ours()))
+		return -ENOTCONN;
 	if (unlikely(!io_uring_cq_ready(uring)))
 		return ring_recover(submitted);
 	return ring_take_result();

@@ -28,27 +28,22 @@
 
 #define PAGE_BYTES 4096
 
+#ifndef __x86_64__
+#error "sys6() is written for x86-64"
+#endif
+
 /* Returns -errno on failure. */
 static hot_inline long sys6(long number, long a, long b, long c, long d, long e, long f)
 {
-	long ret;
-#ifdef __x86_64__
 	register long r10 __asm__("r10") = d;
 	register long r8 __asm__("r8") = e;
 	register long r9 __asm__("r9") = f;
+	long ret;
 
 	__asm__ volatile("syscall"
 			 : "=a"(ret)
 			 : "a"(number), "D"(a), "S"(b), "d"(c), "r"(r10), "r"(r8), "r"(r9)
 			 : "rcx", "r11", "memory");
-#else
-	int saved = errno;
-
-	ret = syscall(number, a, b, c, d, e, f);
-	if (ret == -1)
-		ret = -errno;
-	errno = saved;
-#endif
 	return ret;
 }
 

@@ -13,6 +13,7 @@ uintptr_t descriptors_first_block[SLOTS_PER_BLOCK];
 static uintptr_t *later_blocks[INT_MAX / SLOTS_PER_BLOCK + 1];
 /* No slot above this one has been used. */
 static unsigned int highest;
+static bool given_up;
 
 static uintptr_t *find_slot(int fd)
 {
@@ -71,6 +72,8 @@ static struct moneta_file *examine(int fd)
 	uintptr_t *slot;
 	int device;
 
+	if (LOAD(given_up))
+		return NULL;
 	slot = sys(SYS_fstat, fd, &status) ? NULL : make_slot(fd);
 	if (!slot)
 		return NULL;
@@ -118,4 +121,10 @@ void descriptor_forget_range(unsigned int first, unsigned int last)
 	last = MIN(last, LOAD(highest));
 	for (unsigned int fd = first; fd <= last; fd++)
 		descriptor_forget((int)fd);
+}
+
+void descriptors_give_up(void)
+{
+	STORE(given_up, true);
+	descriptor_forget_range(0, UINT_MAX);
 }

@@ -33,6 +33,8 @@ struct moneta_file *descriptor_file(int fd);
 struct moneta_file *descriptor_known_file(int fd);
 void descriptor_forget(int fd);
 void descriptor_forget_range(unsigned int first, unsigned int last);
+/* From now on every call goes straight to the kernel. */
+void descriptors_give_up(void);
 
 static hot_inline uintptr_t descriptor_peek(int fd)
 {

@@ -180,7 +180,7 @@ static noinline ssize_t try_vector(const struct vector_call *call)
 	cancellation_point();
 	/* A request to poll changes nothing. The other flags are the kernel's to honour. */
 	if (!(call->flags & ~RWF_HIPRI))
-		outcome = bypass_vector(file, call->write, call->vector, call->count, offset, 0);
+		outcome = bypass_vector(file, call->write, call->vector, call->count, offset);
 	if (!settle(call->fd, &outcome))
 		return outcome.result;
 	return noted(file, call->write, offset, kernel_vector(call));

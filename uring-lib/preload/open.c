@@ -142,7 +142,7 @@ int ftruncate(int fd, off_t length)
 
 	if (file && !ret) {
 		if ((uint64_t)length > LOAD(file->size))
-			STORE(file->sparse, true);
+			STORE(file->hole_bytes, LOAD(file->hole_bytes) + length - LOAD(file->size));
 		STORE(file->size, (uint64_t)length);
 	}
 	return ret;
