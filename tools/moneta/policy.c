@@ -8,6 +8,11 @@
 
 #include <bpf/libbpf.h>
 
+#ifdef __clang_analyzer__
+/* The analyzer assumes that no function of a system header frees, and would see a leak. */
+void bpf_object__destroy_skeleton(struct bpf_object_skeleton *s);
+#endif
+
 #include <moneta/control.h>
 #include <moneta/policy.h>
 
