@@ -11,6 +11,7 @@
 
 #include "channel.h"
 #include "command.h"
+#include "completion.h"
 #include "hold.h"
 #include "policy.h"
 
@@ -258,5 +259,5 @@ const struct file_operations moneta_channel_fops = {
 	.unlocked_ioctl = channel_ioctl,
 	.compat_ioctl = compat_ptr_ioctl,
 	.uring_cmd = moneta_command_issue,
-	.uring_cmd_iopoll = moneta_command_iopoll,
+	.uring_cmd_iopoll = moneta_completion_poll,
 };

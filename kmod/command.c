@@ -133,10 +133,3 @@ int moneta_command_issue(struct io_uring_cmd *ioucmd, unsigned int issue_flags)
 	ret = issue_other(ioucmd, issue_flags, word);
 	return ret == -EAGAIN ? moneta_command_punt(ioucmd) : ret;
 }
-
-/* Each command is complete when it has been issued, but an IOPOLL ring insists on this. */
-int moneta_command_iopoll(struct io_uring_cmd *ioucmd, struct io_comp_batch *batch,
-			  unsigned int poll_flags)
-{
-	return 0;
-}

@@ -22,9 +22,6 @@ struct moneta_command {
 };
 
 int moneta_command_issue(struct io_uring_cmd *ioucmd, unsigned int issue_flags);
-int moneta_command_iopoll(struct io_uring_cmd *ioucmd, struct io_comp_batch *batch,
-			  unsigned int poll_flags);
-
 int moneta_command_punt(struct io_uring_cmd *ioucmd);
 
 int moneta_transfer_read(struct io_uring_cmd *ioucmd, unsigned int issue_flags, u64 word);

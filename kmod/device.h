@@ -34,7 +34,10 @@ struct moneta_device {
 	struct gendisk *disk;
 	u64 size; /* bytes */
 	unsigned int id;
-	bool merge; /* setting: make scattered nodes */
+	/* Settings; see sysfs.c. */
+	u32 merge;
+	u32 command_delay_ns;
+
 	/* Set once, under the disk's open_mutex. Only channels are left of a dead device. */
 	bool dead;
 

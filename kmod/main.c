@@ -35,6 +35,8 @@ static void __exit moneta_exit(void)
 	moneta_control_exit();
 	moneta_holds_exit();
 	moneta_devices_exit();
+	/* For the last timer to leave this code, and for the holds to be freed. */
+	synchronize_rcu();
 	rcu_barrier();
 }
 

@@ -42,34 +42,69 @@ static ssize_t channels_show(struct device *chardev, struct device_attribute *at
 }
 static DEVICE_ATTR_RO(channels);
 
-static ssize_t merge_show(struct device *chardev, struct device_attribute *attr, char *buf)
+struct setting_attribute {
+	struct device_attribute attr;
+	size_t offset; /* of a u32 in struct moneta_device */
+	u32 max;
+};
+
+static u32 *setting_of(struct device *chardev, struct device_attribute *attr)
 {
-	return sysfs_emit(buf, "%d\n", READ_ONCE(to_moneta(chardev)->merge));
+	return (void *)to_moneta(chardev) +
+	       container_of(attr, struct setting_attribute, attr)->offset;
 }
 
-static ssize_t merge_store(struct device *chardev, struct device_attribute *attr, const char *buf,
-			   size_t count)
+static ssize_t setting_show(struct device *chardev, struct device_attribute *attr, char *buf)
 {
-	bool merge;
+	return sysfs_emit(buf, "%u\n", READ_ONCE(*setting_of(chardev, attr)));
+}
 
-	if (kstrtobool(buf, &merge))
+static ssize_t setting_store(struct device *chardev, struct device_attribute *attr, const char *buf,
+			     size_t count)
+{
+	u32 value;
+
+	if (kstrtou32(buf, 10, &value))
 		return -EINVAL;
-	WRITE_ONCE(to_moneta(chardev)->merge, merge);
+	if (value > container_of(attr, struct setting_attribute, attr)->max)
+		return -ERANGE;
+	WRITE_ONCE(*setting_of(chardev, attr), value);
 	return count;
 }
-static DEVICE_ATTR_RW(merge);
+
+#define SETTING(name, max)                                                               \
+	(&(&(struct setting_attribute){ __ATTR(name, 0644, setting_show, setting_store), \
+					offsetof(struct moneta_device, name), max })     \
+		  ->attr.attr)
 
 static struct attribute *stats_attrs[] = {
-	STAT(commands),		STAT(bytes_read),	 STAT(bytes_written),
-	STAT(soft_misses),	STAT(hard_misses),	 STAT(denied),
-	STAT(revocations),	STAT(granted_on_open),	 STAT(granted_on_extend),
-	STAT(cache_flushes),	STAT(evictions),	 STAT(collected),
-	&dev_attr_records.attr, &dev_attr_channels.attr, NULL,
+	STAT(commands),
+	STAT(bytes_read),
+	STAT(bytes_written),
+	STAT(soft_misses),
+	STAT(hard_misses),
+	STAT(denied),
+	STAT(revocations),
+	STAT(granted_on_open),
+	STAT(granted_on_extend),
+	STAT(cache_flushes),
+	STAT(evictions),
+	STAT(collected),
+	COUNTER(completed_by_poll, completions[MONETA_MODE_POLL]),
+	COUNTER(completed_by_interrupt, completions[MONETA_MODE_INTERRUPT]),
+	COUNTER(completed_by_sleep, completions[MONETA_MODE_SLEEP]),
+	&dev_attr_records.attr,
+	&dev_attr_channels.attr,
+	NULL,
 };
 
 static struct attribute *refusals_attrs[] = { MONETA_REASONS(REFUSAL) NULL };
 static struct attribute *revocations_attrs[] = { MONETA_CAUSES(CAUSE) NULL };
-static struct attribute *settings_attrs[] = { &dev_attr_merge.attr, NULL };
+static struct attribute *settings_attrs[] = {
+	SETTING(merge, 1),
+	SETTING(command_delay_ns, NSEC_PER_SEC),
+	NULL,
+};
 
 #define GROUP(group) (&(const struct attribute_group){ .name = #group, .attrs = group##_attrs })
 

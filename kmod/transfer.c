@@ -22,6 +22,7 @@
 #include "buffer.h"
 #include "cache.h"
 #include "command.h"
+#include "completion.h"
 #include "hold.h"
 #include "medium.h"
 #include "stats.h"
@@ -395,6 +396,13 @@ static noinline int run_with_iter(struct moneta_command cmd, struct file *file, 
 	return ret;
 }
 
+static noinline int delay(struct moneta_command cmd, int result)
+{
+	u32 delay_ns = READ_ONCE(cmd.channel->dev->command_delay_ns);
+
+	return moneta_completion_at(&cmd, ktime_add_ns(ktime_get(), delay_ns), result);
+}
+
 static __always_inline int issue(struct io_uring_cmd *ioucmd, unsigned int issue_flags, u64 word,
 				 bool write)
 {
@@ -417,9 +425,10 @@ static __always_inline int issue(struct io_uring_cmd *ioucmd, unsigned int issue
 		return moneta_command_punt(ioucmd);
 	moneta_stats_inc(cmd.channel->dev, commands);
 	if (likely(!ret))
-		return cmd.length;
-	moneta_stats_refusal(cmd.channel, file ? file_inode(file) : NULL, cmd.offset, ret);
-	return ret;
+		ret = cmd.length;
+	else
+		moneta_stats_refusal(cmd.channel, file ? file_inode(file) : NULL, cmd.offset, ret);
+	return unlikely(READ_ONCE(cmd.channel->dev->command_delay_ns)) ? delay(cmd, ret) : ret;
 }
 
 int moneta_transfer_read(struct io_uring_cmd *ioucmd, unsigned int issue_flags, u64 word)

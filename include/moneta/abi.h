@@ -43,6 +43,9 @@ enum moneta_mode {
 	MONETA_MODE_SLEEP = 3,
 };
 
+/* MONETA_MODE_AUTO polls below this length. From here on, sleeping moves more data per cycle. */
+#define MONETA_SLEEP_FROM 8192
+
 /* The command word. From the top: operation, mode, tag, length, low half of the address. */
 #define MONETA_WORD_OP_SHIFT	 61
 #define MONETA_WORD_MODE_SHIFT	 59

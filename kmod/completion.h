@@ -1,0 +1,11 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef MONETA_KMOD_COMPLETION_H
+#define MONETA_KMOD_COMPLETION_H
+
+#include "command.h"
+
+int moneta_completion_at(const struct moneta_command *cmd, ktime_t due, int result);
+int moneta_completion_poll(struct io_uring_cmd *ioucmd, struct io_comp_batch *batch,
+			   unsigned int poll_flags);
+
+#endif /* MONETA_KMOD_COMPLETION_H */
