@@ -1,7 +1,8 @@
 # SPDX-License-Identifier: MIT
 # libmoneta, the preload library and the examples.
 
-LIB_SRCS	:= $(wildcard uring-lib/*.c)
+CORE_SRCS	:= $(wildcard uring-lib/*.c)
+LIB_SRCS	:= $(CORE_SRCS) $(wildcard uring-lib/api/*.c)
 PRELOAD_SRCS	:= $(wildcard uring-lib/preload/*.c)
 
 LIB_STATIC	:= $(if $(LIB_SRCS),$(B)/lib/libmoneta.a)
@@ -34,7 +35,7 @@ $(B)/lib/libmoneta.so.1: $(call objects,lib,$(LIB_SRCS)) uring-lib/libmoneta.map
 $(B)/lib/libmoneta.so: $(B)/lib/libmoneta.so.1
 	$(call step,LN) ln -sf $(<F) $@
 
-$(B)/lib/moneta/libmoneta-preload.so: $(call objects,preload,$(PRELOAD_SRCS) $(LIB_SRCS)) \
+$(B)/lib/moneta/libmoneta-preload.so: $(call objects,preload,$(PRELOAD_SRCS) $(CORE_SRCS)) \
 				      uring-lib/preload/preload.map
 	$(call link,$(PRELOAD_CFLAGS) $(SHARED_LDFLAGS) -z now -luring)
 

@@ -15,10 +15,8 @@
 #include "chunk.h"
 #include "miss.h"
 
-#define MAX_RETRIES 4
 /* Linux shortens longer requests. */
 #define MAX_REQUEST 0x7ffff000U
-#define SECTOR_SIZE 512
 
 struct request {
 	struct moneta_file *file;
@@ -246,11 +244,7 @@ static struct outcome succeed(const struct request *request)
 
 	if (request->positioned || request->claimed)
 		STORE(file->position, request->offset + request->length);
-	if (LOAD(file->wary)) {
-		backoff_succeed(&file->asking);
-		backoff_succeed(&file->trying);
-		STORE(file->wary, LOAD(file->asking.penalty) || LOAD(file->trying.penalty));
-	}
+	file_note_success(file);
 	return (struct outcome){ .result = (ssize_t)request->length, .done = true };
 }
 
@@ -342,4 +336,27 @@ struct outcome bypass_buffer(struct moneta_file *file, bool write, const void *b
 	const struct iovec vector = { (void *)buffer, length };
 
 	return bypass(file, write, &vector, 1, offset, failure);
+}
+
+int bypass_plan(struct moneta_file *file, bool write, uint64_t offset, uint64_t length,
+		uint64_t *planned)
+{
+	struct request request = {
+		.file = file, .write = write, .offset = offset, .total = length
+	};
+	struct translation first;
+	int ret = LOAD(file->refusal[write]) ?: backoff_check(&file->trying);
+
+	if (ret)
+		return ret;
+	if (!length || length > MAX_REQUEST || offset > INT64_MAX)
+		return -EINVAL;
+	if (!ring_acquire())
+		return -EDEADLK;
+	ret = translate(&request, &first);
+	if (ret)
+		fail(&request, ret);
+	ring_release();
+	*planned = request.length;
+	return ret;
 }

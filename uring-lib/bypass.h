@@ -7,6 +7,9 @@
 
 #include "command.h"
 
+#define MAX_RETRIES 4
+#define SECTOR_SIZE 512
+
 /* As an offset: at the file position, which then moves. */
 #define AT_POSITION (-1)
 
@@ -21,6 +24,13 @@ struct outcome bypass_vector(struct moneta_file *file, bool write, const struct 
 /* @failure is the result of a command that the caller has tried already, or zero. */
 struct outcome bypass_buffer(struct moneta_file *file, bool write, const void *buffer,
 			     size_t length, int64_t offset, int failure);
+
+/*
+ * For a request that the caller issues itself: gets its extents into the map.
+ * *@planned is @length, or less for a read that meets the end of the file.
+ */
+int bypass_plan(struct moneta_file *file, bool write, uint64_t offset, uint64_t length,
+		uint64_t *planned);
 
 /*
  * The hit path: one known extent, one command. Returns the length if the call

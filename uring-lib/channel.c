@@ -6,8 +6,6 @@
 #include <liburing.h>
 #include <stdio.h>
 
-#include "process.h"
-
 static struct moneta_channel hidden_channels[MONETA_MAX_DEVICES];
 
 static int open_node(unsigned int device)
@@ -68,7 +66,7 @@ int channel_reveal(struct moneta_channel *channel, uint32_t *serial)
 
 	if (process_lock(&channel->lock) == LOCK_BUSY)
 		return -EDEADLK;
-	if (channel->generation == process_generation() && !LOAD(channel->gone)) {
+	if (channel_is_mapped(channel) && !LOAD(channel->gone)) {
 		fd = reopen(channel);
 	} else {
 		fd = channel_open_device(channel);

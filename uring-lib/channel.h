@@ -9,7 +9,7 @@
 
 #include <moneta/abi.h>
 
-#include "util.h"
+#include "process.h"
 
 /* A thread's ring has a file slot for each device. This one past them is never filled. */
 #define NO_SLOT MONETA_MAX_DEVICES
@@ -25,8 +25,17 @@ struct moneta_channel {
 	bool gone;	     /* the device was destroyed; another may have its number */
 	uint32_t lock;
 	const struct moneta_status *status;
-	void *buffer;
+	char *buffer; /* the DMA buffer, once it is mapped */
+	/* The same as `fd` and `sqe_flags`, for the program's own rings. */
+	int user_fd;
+	uint8_t user_sqe_flags;
 };
+
+/* A child of fork() has the channel's descriptor, but not its mappings. */
+static inline bool channel_is_mapped(const struct moneta_channel *channel)
+{
+	return __atomic_load_n(&channel->generation, __ATOMIC_ACQUIRE) == process_generation();
+}
 
 /* Returns the new descriptor. */
 int channel_open_device(struct moneta_channel *channel);

@@ -20,8 +20,6 @@ struct command {
 static hot_inline void command_write(struct moneta_sqe *sqe, const struct moneta_file *file,
 				     const struct command *command)
 {
-	sqe->sqe_flags = file->channel->sqe_flags;
-	sqe->channel = file->channel->fd;
 	sqe->fd = file->fd;
 	sqe->control = command->control;
 	sqe->buffer = (uintptr_t)command->buffer;
@@ -34,8 +32,13 @@ static hot_inline void command_write(struct moneta_sqe *sqe, const struct moneta
 /* Runs @command on the thread's ring, which is acquired and ready. */
 static hot_inline int command_run(const struct moneta_file *file, struct command command)
 {
+	struct moneta_sqe *sqe = ring_sqe();
+
 	command.control |= MONETA_F_WAIT;
-	command_write(ring_sqe(), file, &command);
+	command.mode = file->mode;
+	sqe->sqe_flags = file->channel->sqe_flags;
+	sqe->channel = file->channel->fd;
+	command_write(sqe, file, &command);
 	return ring_run();
 }
 

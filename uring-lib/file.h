@@ -24,6 +24,7 @@ struct moneta_file {
 	int refusal[2];
 	/* Some backoff has a penalty, so that successes need counting. */
 	bool wary;
+	uint8_t mode; /* enum moneta_mode */
 	uint64_t position;
 	uint64_t size;
 	uint64_t inode;
@@ -45,6 +46,8 @@ struct moneta_file {
 	uint64_t hole_bytes;	   /* size less allocated bytes */
 	struct extent_map *chunks; /* that chunk.c has seen to; only the offsets matter */
 
+	uint64_t fallbacks[MONETA_NR_REASONS];
+
 	struct extent_map map;
 };
 
@@ -58,6 +61,20 @@ int file_refresh_size(struct moneta_file *file);
 int file_refresh_position(struct moneta_file *file);
 
 void file_back_off(struct moneta_file *file, struct backoff *backoff, int error);
+
+static hot_inline void file_note_success(struct moneta_file *file)
+{
+	if (likely(!LOAD(file->wary)))
+		return;
+	backoff_succeed(&file->asking);
+	backoff_succeed(&file->trying);
+	STORE(file->wary, LOAD(file->asking.penalty) || LOAD(file->trying.penalty));
+}
+
+static inline void file_count_fallback(struct moneta_file *file, int error)
+{
+	__atomic_add_fetch(&file->fallbacks[moneta_reason_of(-error)], 1, __ATOMIC_RELAXED);
+}
 
 /* The kernel has moved @length bytes at @offset, or at the position if @offset is negative. */
 static inline void file_note_kernel_io(struct moneta_file *file, bool write, int64_t offset,

@@ -49,7 +49,7 @@ static bool take_notices(struct moneta_file *file)
 	struct moneta_notice notice;
 	bool taken = false;
 
-	if (__atomic_load_n(&channel->generation, __ATOMIC_ACQUIRE) != process_generation())
+	if (!channel_is_mapped(channel))
 		return false;
 	posted = __atomic_load_n(&channel->status->notices_posted, __ATOMIC_ACQUIRE);
 	if (posted > MONETA_NOTICES)
@@ -174,7 +174,9 @@ int miss_resolve(struct moneta_file *file, uint64_t offset, int error)
 {
 	switch (error) {
 	case -ENOKEY:
-		return backoff_check(&file->asking) ?: ask(file, offset, 0, 1);
+		return backoff_check(&file->asking) ?:
+			       miss_connect(file)   ?:
+						      ask(file, offset, 0, 1);
 	case -EKEYREVOKED:
 	case -EACCES:
 		return extent_map_clear(&file->map) ? 0 : -EDEADLK;
