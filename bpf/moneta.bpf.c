@@ -89,12 +89,6 @@ int BPF_PROG(moneta_event, const struct moneta_event *argument)
 	return MONETA_HOOK_DONE;
 }
 
-/* A hold counts as direct I/O, so this rules out nearly every file on the machine. */
-static inline bool may_be_held(const struct inode *inode)
-{
-	return inode->i_dio_count.counter && state == ACTIVE;
-}
-
 static inline bool is_on_moneta(const struct inode *inode)
 {
 	const struct block_device *bdev = inode->i_sb->s_bdev;
@@ -141,7 +135,8 @@ int BPF_PROG(moneta_revoke, struct inode *inode)
 {
 	const struct moneta_config *settings;
 
-	if (!may_be_held(inode) || !is_on_moneta(inode))
+	/* A hold counts as direct I/O, so this rules out nearly every file on the machine. */
+	if (!inode->i_dio_count.counter || !is_on_moneta(inode))
 		return 0;
 	settings = current_config();
 	if (!settings || bpf_get_prandom_u32() % 100 >= settings->skip_percent)
@@ -151,7 +146,7 @@ int BPF_PROG(moneta_revoke, struct inode *inode)
 
 static inline int check_growth(const struct inode *inode)
 {
-	if (may_be_held(inode) && is_on_moneta(inode))
+	if (is_on_moneta(inode))
 		moneta_bpf_extended(inode);
 	return 0;
 }

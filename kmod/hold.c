@@ -78,7 +78,6 @@ static void revoke(struct moneta_hold *hold, enum moneta_cause cause)
 	if (!hold->epoch)
 		return;
 	WRITE_ONCE(hold->epoch, 0);
-	list_del_init(&hold->grown);
 	moneta_stats_revocation(hold->dev, hold->inode, cause);
 	moneta_policy_collect_later(hold->dev);
 	/* Pairs with moneta_hold_enter() and moneta_hold_leave(). */
@@ -91,6 +90,7 @@ static void end(struct moneta_hold *hold, enum moneta_cause cause)
 {
 	revoke(hold, cause);
 	WRITE_ONCE(hold->anchor, NULL);
+	list_del_init(&hold->grown);
 	hash_del_rcu(&hold->by_inode);
 	RCU_INIT_POINTER(hold->dev->holds[hold->index], NULL);
 	__clear_bit(hold->index, hold->dev->holds_used);
@@ -223,8 +223,6 @@ static void take(struct moneta_hold *hold)
 	if (!(++dev->last_epoch & MONETA_COOKIE_MASK))
 		++dev->last_epoch;
 	WRITE_ONCE(hold->epoch, dev->last_epoch);
-	hold->granted_size = i_size_read(hold->inode);
-	bitmap_zero(hold->channels, MONETA_CHANNELS);
 	schedule_delayed_work(&watchdog, WATCHDOG_PERIOD);
 }
 
@@ -257,8 +255,10 @@ static int try_claim(struct inode *inode, bool admitted, struct moneta_hold **fr
 	}
 	if (!hold || (!hold->epoch && !admitted))
 		return -ENOENT;
-	if (!hold->epoch)
+	if (!hold->epoch) {
 		take(hold);
+		WRITE_ONCE(hold->granted_size, i_size_read(inode));
+	}
 	__set_bit(channel, hold->channels);
 	make_claim(hold, claim);
 	return 0;
@@ -298,15 +298,15 @@ void moneta_hold_note_growth(unsigned long inode)
 {
 	struct moneta_hold *hold;
 
-	/* This runs for each direct write, so most callers must get by without the lock. */
+	/* This runs for each direct write, so most get by on RCU, which also keeps the inode. */
 	guard(rcu)();
 	hold = hold_find(inode);
-	if (!hold || !READ_ONCE(hold->epoch) || !list_empty_careful(&hold->grown))
+	if (!hold || i_size_read(hold->inode) <= READ_ONCE(hold->granted_size) ||
+	    !list_empty_careful(&hold->grown))
 		return;
 
 	guard(spinlock)(&holds_lock);
-	if (hold->epoch && list_empty(&hold->grown) &&
-	    i_size_read(hold->inode) > hold->granted_size) {
+	if (hold->anchor && list_empty(&hold->grown)) {
 		list_add_tail(&hold->grown, &hold->dev->grown_holds);
 		schedule_delayed_work(&hold->dev->extend_work, EXTEND_DELAY);
 	}
@@ -331,8 +331,7 @@ static bool pin_inode(struct inode *inode)
 	return true;
 }
 
-/* Claims the next hold whose file has grown. One that cannot be had now is left to a miss. */
-bool moneta_hold_claim_grown(struct moneta_device *dev, struct moneta_claim *claim)
+static bool claim_next_grown(struct moneta_device *dev, struct moneta_claim *claim)
 {
 	guard(spinlock)(&holds_lock);
 	while (!list_empty(&dev->grown_holds)) {
@@ -348,14 +347,42 @@ bool moneta_hold_claim_grown(struct moneta_device *dev, struct moneta_claim *cla
 	return false;
 }
 
+/* On ext4, the very write that extends a file revokes its hold. */
+static void take_again(struct moneta_claim *claim)
+{
+	struct moneta_hold *hold = claim->hold;
+
+	inode_lock_shared(hold->inode);
+	if (moneta_policy_admit(hold->inode) >= 0) {
+		guard(spinlock)(&holds_lock);
+		if (hold->anchor && !hold->epoch)
+			take(hold);
+		claim->epoch = hold->epoch;
+	}
+	inode_unlock_shared(hold->inode);
+}
+
+/* Claims the next hold whose file has grown. One that cannot be had now is left to a miss. */
+bool moneta_hold_claim_grown(struct moneta_device *dev, struct moneta_claim *claim)
+{
+	while (claim_next_grown(dev, claim)) {
+		if (!claim->epoch)
+			take_again(claim);
+		if (claim->epoch)
+			return true;
+		moneta_hold_unclaim_grown(claim, 0);
+	}
+	return false;
+}
+
 void moneta_hold_unclaim_grown(struct moneta_claim *claim, loff_t granted_size)
 {
 	struct moneta_hold *hold = claim->hold;
 	struct super_block *sb = hold->inode->i_sb;
 
 	scoped_guard(spinlock, &holds_lock) {
-		if (hold->epoch == claim->epoch)
-			hold->granted_size = granted_size;
+		if (claim->epoch && hold->epoch == claim->epoch)
+			WRITE_ONCE(hold->granted_size, granted_size);
 	}
 	iput(hold->inode);
 	up_read(&sb->s_umount);

@@ -43,7 +43,7 @@ struct moneta_hold {
 	struct file *anchor;	/* only ever compared; NULL once the hold has ended */
 	bool in_dio;		/* HELD or DRAINING */
 	loff_t granted_size;	/* growth past this is granted unasked */
-	DECLARE_BITMAP(channels, MONETA_CHANNELS); /* that were granted something in this epoch */
+	DECLARE_BITMAP(channels, MONETA_CHANNELS); /* that have claimed the hold */
 
 	/* See cache.c. Races on these are harmless. */
 	unsigned long flush_after; /* jiffies */
