@@ -7,7 +7,7 @@ static int import_slice(struct moneta_buffer *buffer, const struct moneta_comman
 			int direction)
 {
 	size_t start = MONETA_WORD_TAG(cmd->word) * MONETA_SLICE_SIZE;
-	void *base = smp_load_acquire(&cmd->channel->buffer); /* pairs with map_buffer() */
+	void *base = smp_load_acquire(&cmd->channel->buffer); /* pairs with pin_buffer() */
 
 	if (cmd->buffer)
 		return -EINVAL;

@@ -18,6 +18,9 @@
 static_assert(sizeof(struct moneta_status) <= MONETA_STATUS_SIZE);
 static_assert(MONETA_STATUS_SIZE == PAGE_SIZE);
 
+/* At its cgroup's limit, a process is better off without a channel than killed for one. */
+#define GFP_CHANNEL (GFP_KERNEL_ACCOUNT | __GFP_RETRY_MAYFAIL | __GFP_NOWARN)
+
 static struct moneta_channel *get_unless_closed(struct moneta_channel *channel)
 {
 	return channel && refcount_inc_not_zero(&channel->refs) ? channel : NULL;
@@ -50,6 +53,7 @@ void moneta_channel_put(struct moneta_channel *channel)
 	if (channel->mm)
 		mmdrop(channel->mm);
 	vfree(channel->buffer);
+	free_percpu(channel->hits);
 	free_page((unsigned long)channel->status);
 	kfree_rcu(channel, rcu);
 }
@@ -77,13 +81,15 @@ void moneta_channel_notify(struct moneta_channel *channel, const struct moneta_c
 
 static struct moneta_channel *channel_alloc(struct moneta_device *dev)
 {
-	struct moneta_channel *channel = kzalloc(sizeof(*channel), GFP_KERNEL_ACCOUNT);
+	struct moneta_channel *channel = kzalloc(sizeof(*channel), GFP_CHANNEL);
 
 	if (!channel)
 		return NULL;
-	channel->status = (void *)get_zeroed_page(GFP_KERNEL_ACCOUNT);
-	if (!channel->status) {
-		kfree(channel);
+	channel->status = (void *)get_zeroed_page(GFP_CHANNEL);
+	channel->hits = alloc_percpu_gfp(u64, GFP_CHANNEL);
+	refcount_set(&channel->refs, 1);
+	if (!channel->status || !channel->hits) {
+		moneta_channel_put(channel);
 		return NULL;
 	}
 	channel->status->abi_version = MONETA_ABI_VERSION;
@@ -93,7 +99,9 @@ static struct moneta_channel *channel_alloc(struct moneta_device *dev)
 	channel->mm = current->mm;
 	if (channel->mm)
 		mmgrab(channel->mm);
-	refcount_set(&channel->refs, 1);
+	channel->user = current_uid();
+	channel->unlimited = has_capability_noaudit(current, CAP_SYS_RESOURCE);
+	channel->crowding.since = jiffies;
 	return channel;
 }
 
@@ -105,7 +113,7 @@ static int channel_publish(struct moneta_channel *channel)
 	guard(mutex)(&dev->channels_mutex);
 	if (READ_ONCE(dev->dead))
 		return -ENODEV;
-	ret = xa_alloc(&dev->channels, &channel->id, channel, XA_LIMIT(0, MONETA_CHANNELS - 1),
+	ret = moneta_limit_channels(channel) ?: xa_alloc(&dev->channels, &channel->id, channel, XA_LIMIT(0, MONETA_CHANNELS - 1),
 		       GFP_KERNEL);
 	if (ret)
 		return ret;
@@ -183,27 +191,29 @@ static int map_status(struct moneta_channel *channel, struct vm_area_struct *vma
 }
 
 /* Most channels only ever use their callers' buffers, and so never pin this one. */
+static int pin_buffer(struct moneta_channel *channel)
+{
+	void *buffer;
+	int ret;
+
+	guard(mutex)(&channel->dev->channels_mutex);
+	if (channel->buffer)
+		return 0;
+	ret = moneta_limit_buffers(channel);
+	if (ret)
+		return ret;
+	buffer = __vmalloc(MONETA_BUFFER_SIZE, GFP_CHANNEL | __GFP_ZERO);
+	smp_store_release(&channel->buffer, buffer); /* pairs with import_slice() */
+	return buffer ? 0 : -ENOMEM;
+}
+
 static int map_buffer(struct moneta_channel *channel, struct vm_area_struct *vma)
 {
 	unsigned long size = vma->vm_end - vma->vm_start;
-	void *buffer = smp_load_acquire(&channel->buffer); /* pairs with the cmpxchg() */
-	int ret = 0;
+	int ret = size > MONETA_BUFFER_SIZE ? -EINVAL : pin_buffer(channel);
 
-	if (size > MONETA_BUFFER_SIZE)
-		return -EINVAL;
-	if (!buffer) {
-		void *fresh = __vmalloc(MONETA_BUFFER_SIZE, GFP_KERNEL_ACCOUNT | __GFP_ZERO);
-
-		if (!fresh)
-			return -ENOMEM;
-		buffer = cmpxchg(&channel->buffer, NULL, fresh);
-		if (buffer)
-			vfree(fresh);
-		else
-			buffer = fresh;
-	}
 	for (unsigned long at = 0; at < size && !ret; at += PAGE_SIZE)
-		ret = vm_insert_page(vma, vma->vm_start + at, vmalloc_to_page(buffer + at));
+		ret = vm_insert_page(vma, vma->vm_start + at, vmalloc_to_page(channel->buffer + at));
 	return ret;
 }
 

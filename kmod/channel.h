@@ -6,6 +6,7 @@
 #include <linux/refcount.h>
 
 #include "device.h"
+#include "limits.h"
 
 struct moneta_claim;
 
@@ -13,12 +14,16 @@ struct moneta_claim;
 struct moneta_channel {
 	struct moneta_device *dev;
 	u32 id;
-	void *buffer; /* the DMA buffer; set once, when it is first mapped */
+	u64 __percpu *hits;
+	void *buffer; /* the DMA buffer; set once, under channels_mutex, when first mapped */
 
 	/* Under the mirror's lock. */
 	bool stopped; /* closed, or the device is gone: its tree stays empty */
 	struct moneta_status *status;
+	struct moneta_crowding crowding;
 
+	kuid_t user; /* the opener, whose limits apply */
+	bool unlimited;
 	struct mm_struct *mm; /* of the opener, whose files are granted on open */
 	struct hlist_node by_mm;
 	refcount_t refs; /* the open file, and each grant in progress */

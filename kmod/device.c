@@ -38,6 +38,8 @@ static void device_release(struct device *chardev)
 	kvfree(dev);
 }
 
+#define INITIAL_SETTING(name, initial, max) .name = initial,
+
 static struct moneta_device *device_alloc(unsigned int id)
 {
 	struct moneta_device *dev = kvzalloc(sizeof(*dev), GFP_KERNEL);
@@ -45,7 +47,7 @@ static struct moneta_device *device_alloc(unsigned int id)
 	if (!dev)
 		return NULL;
 	dev->id = id;
-	dev->merge = true;
+	dev->settings = (struct moneta_settings){ MONETA_SETTINGS(INITIAL_SETTING) };
 	mutex_init(&dev->channels_mutex);
 	xa_init_flags(&dev->channels, XA_FLAGS_ALLOC);
 	INIT_DELAYED_WORK(&dev->extend_work, moneta_grant_extend_work);

@@ -5,8 +5,8 @@
  * Lock order, from the outside in:
  *
  *	control_mutex
+ *	file.f_pos_lock, freeze protection, inode.i_rwsem, mmap_lock
  *	moneta_device.channels_mutex
- *	file.f_pos_lock, freeze protection, inode.i_rwsem
  *	moneta_stripes, or moneta_mirror.lock
  *	holds_lock
  */
@@ -28,16 +28,32 @@
 
 struct moneta_hold;
 
+/* Name, default and largest value. Each may change at any time; docs/cli.md describes them. */
+#define MONETA_SETTINGS(X)                                     \
+	X(merge, 1, 1)                                         \
+	X(command_delay_ns, 0, NSEC_PER_SEC)                   \
+	X(fault_length, 0, S64_MAX)                            \
+	X(fault_start, 0, S64_MAX)                             \
+	X(fault_reads, 1, 1)                                   \
+	X(fault_writes, 1, 1)                                  \
+	X(sit_out_ms, 60 * MSEC_PER_SEC, 3600 * MSEC_PER_SEC)  \
+	X(user_channels, MONETA_CHANNELS / 2, MONETA_CHANNELS) \
+	X(user_buffers, 64, MONETA_CHANNELS)                   \
+	X(user_records, MONETA_TABLE_ENTRIES / 4 * 3, MONETA_TABLE_ENTRIES + 1)
+
+#define MONETA_SETTING_FIELD(name, initial, max) u64 name;
+
+struct moneta_settings {
+	MONETA_SETTINGS(MONETA_SETTING_FIELD)
+};
+
 struct moneta_device {
 	struct moneta_medium *medium;
 	struct moneta_stats __percpu *stats;
 	struct gendisk *disk;
 	u64 size; /* bytes */
 	unsigned int id;
-	/* Settings; see sysfs.c. */
-	u32 merge;
-	u32 command_delay_ns;
-
+	struct moneta_settings settings;
 	/* Set once, under the disk's open_mutex. Only channels are left of a dead device. */
 	bool dead;
 
@@ -63,6 +79,20 @@ struct moneta_device {
 	struct moneta_stripes stripes;
 	struct moneta_mirror mirror ____cacheline_aligned;
 };
+
+/* Is an access to these bytes to fail, by the administrator's wish? */
+static __always_inline bool moneta_device_fails(const struct moneta_device *dev, u64 address,
+						u32 length, bool write)
+{
+	const struct moneta_settings *settings = &dev->settings;
+	u64 faulty = READ_ONCE(settings->fault_length), start;
+
+	if (likely(!faulty))
+		return false;
+	start = READ_ONCE(settings->fault_start);
+	return address < start + faulty && start < address + length &&
+	       (write ? READ_ONCE(settings->fault_writes) : READ_ONCE(settings->fault_reads));
+}
 
 /* These three need control_mutex. */
 int moneta_device_create(u64 size);

@@ -24,7 +24,11 @@ static void disk_submit_bio(struct bio *bio)
 
 	if (bio_op(bio) == REQ_OP_WRITE)
 		moneta_cache_stamp_bio(dev, bio);
-	dev->medium->ops->run_bio(dev->medium, bio);
+	if (moneta_device_fails(dev, bio->bi_iter.bi_sector << SECTOR_SHIFT, bio->bi_iter.bi_size,
+				op_is_write(bio_op(bio))))
+		bio->bi_status = BLK_STS_IOERR;
+	else
+		dev->medium->ops->run_bio(dev->medium, bio);
 	bio_end_io_acct(bio, start);
 	bio_endio(bio);
 }

@@ -30,7 +30,7 @@ static int install_one(struct moneta_channel *channel, const struct moneta_claim
 		.device = dev->id,
 		.channel = channel->id,
 		.file = claim->hold->index,
-		.scatter = READ_ONCE(dev->merge),
+		.scatter = READ_ONCE(dev->settings.merge),
 	};
 
 	if (channel->stopped)
@@ -39,7 +39,21 @@ static int install_one(struct moneta_channel *channel, const struct moneta_claim
 		return -EKEYREVOKED;
 	if (extent->address >= dev->size || extent->length > dev->size - extent->address)
 		return -EIO;
-	return moneta_policy_grant(dev, &grant);
+	dev->mirror.granting = channel->id;
+	dev->mirror.evicted = false;
+	return moneta_limit_records(channel) ?: moneta_policy_grant(dev, &grant);
+}
+
+/* The channel's records go to those that can use them. */
+static void sit_out(struct moneta_channel *channel)
+{
+	struct moneta_device *dev = channel->dev;
+
+	moneta_stats_inc(dev, sit_outs);
+	/* Once it has been stopped, its number may be another channel's. */
+	guard(mutex)(&dev->channels_mutex);
+	if (!channel->stopped)
+		moneta_policy_drop_tree(dev, channel->id);
 }
 
 /* Returns how many of the scan's extents were installed, or why not even the first was. */
@@ -47,6 +61,7 @@ static int install(struct moneta_channel *channel, const struct moneta_claim *cl
 		   const struct moneta_scan *scan, bool notify)
 {
 	unsigned int done = 0;
+	bool crowded;
 	int ret = 0;
 
 	while (done < scan->count && ret >= 0) {
@@ -55,7 +70,13 @@ static int install(struct moneta_channel *channel, const struct moneta_claim *cl
 		if (ret == MONETA_HOOK_DONE && notify)
 			moneta_channel_notify(channel, claim, scan->file_size,
 					      &scan->extents[done]);
+		crowded = ret > 0 && channel->dev->mirror.evicted &&
+			  moneta_limit_note_eviction(channel);
 		moneta_mirror_unlock(&channel->dev->mirror);
+		if (crowded) {
+			sit_out(channel);
+			return -EUSERS;
+		}
 		done += ret == MONETA_HOOK_DONE;
 		cond_resched();
 	}

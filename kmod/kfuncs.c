@@ -46,10 +46,12 @@ __bpf_kfunc int moneta_bpf_clear_node(u32 index, u32 removal)
 
 	if (!mirror)
 		return -EINVAL;
-	if (removal == MONETA_REMOVAL_EVICTED)
+	if (removal == MONETA_REMOVAL_EVICTED) {
 		moneta_stats_inc(device_of(mirror), evictions);
-	else if (removal == MONETA_REMOVAL_COLLECTED)
+		mirror->evicted = true;
+	} else if (removal == MONETA_REMOVAL_COLLECTED) {
 		moneta_stats_inc(device_of(mirror), collected);
+	}
 	return moneta_mirror_clear_node(mirror, index);
 }
 

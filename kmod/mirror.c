@@ -51,12 +51,17 @@ static void start_writing(struct moneta_mirror *mirror)
 static int store(struct moneta_mirror *mirror, u32 index, const struct moneta_node *node)
 {
 	struct moneta_node *slot;
+	int added;
 
 	if (index == MONETA_NIL || index > MONETA_TABLE_ENTRIES)
 		return -EINVAL;
 	slot = &mirror->table.nodes[index];
 	start_writing(mirror);
-	WRITE_ONCE(mirror->records, mirror->records + !!node->end - !!slot->end);
+	added = !!node->end - !!slot->end;
+	if (added > 0)
+		mirror->owners[index] = mirror->granting;
+	mirror->channel_records[mirror->owners[index]] += added;
+	WRITE_ONCE(mirror->records, mirror->records + added);
 	/* A look-up follows these before it knows of the update, so they must never be torn. */
 	WRITE_ONCE(slot->child[0], node->child[0]);
 	WRITE_ONCE(slot->child[1], node->child[1]);

@@ -22,6 +22,11 @@ struct moneta_mirror {
 	spinlock_t lock ____cacheline_aligned;
 	bool writing;
 	unsigned int records;
+	/* A new node is charged to the channel that is being granted something. */
+	unsigned int granting;
+	bool evicted; /* for the grant to notice, and clear */
+	u16 channel_records[MONETA_CHANNELS];
+	u16 owners[MONETA_TABLE_ENTRIES + 1];
 };
 
 void moneta_mirror_init(struct moneta_mirror *mirror);

@@ -44,11 +44,11 @@ static DEVICE_ATTR_RO(channels);
 
 struct setting_attribute {
 	struct device_attribute attr;
-	size_t offset; /* of a u32 in struct moneta_device */
-	u32 max;
+	size_t offset; /* of a u64 in struct moneta_device */
+	u64 max;
 };
 
-static u32 *setting_of(struct device *chardev, struct device_attribute *attr)
+static u64 *setting_of(struct device *chardev, struct device_attribute *attr)
 {
 	return (void *)to_moneta(chardev) +
 	       container_of(attr, struct setting_attribute, attr)->offset;
@@ -56,15 +56,15 @@ static u32 *setting_of(struct device *chardev, struct device_attribute *attr)
 
 static ssize_t setting_show(struct device *chardev, struct device_attribute *attr, char *buf)
 {
-	return sysfs_emit(buf, "%u\n", READ_ONCE(*setting_of(chardev, attr)));
+	return sysfs_emit(buf, "%llu\n", READ_ONCE(*setting_of(chardev, attr)));
 }
 
 static ssize_t setting_store(struct device *chardev, struct device_attribute *attr, const char *buf,
 			     size_t count)
 {
-	u32 value;
+	u64 value;
 
-	if (kstrtou32(buf, 10, &value))
+	if (kstrtou64(buf, 10, &value))
 		return -EINVAL;
 	if (value > container_of(attr, struct setting_attribute, attr)->max)
 		return -ERANGE;
@@ -72,10 +72,10 @@ static ssize_t setting_store(struct device *chardev, struct device_attribute *at
 	return count;
 }
 
-#define SETTING(name, max)                                                               \
+#define SETTING(name, initial, max)                                                               \
 	(&(&(struct setting_attribute){ __ATTR(name, 0644, setting_show, setting_store), \
-					offsetof(struct moneta_device, name), max })     \
-		  ->attr.attr)
+					offsetof(struct moneta_device, settings.name), max })     \
+		  ->attr.attr),
 
 static struct attribute *stats_attrs[] = {
 	STAT(commands),
@@ -90,6 +90,7 @@ static struct attribute *stats_attrs[] = {
 	STAT(cache_flushes),
 	STAT(evictions),
 	STAT(collected),
+	STAT(sit_outs),
 	COUNTER(completed_by_poll, completions[MONETA_MODE_POLL]),
 	COUNTER(completed_by_interrupt, completions[MONETA_MODE_INTERRUPT]),
 	COUNTER(completed_by_sleep, completions[MONETA_MODE_SLEEP]),
@@ -100,11 +101,7 @@ static struct attribute *stats_attrs[] = {
 
 static struct attribute *refusals_attrs[] = { MONETA_REASONS(REFUSAL) NULL };
 static struct attribute *revocations_attrs[] = { MONETA_CAUSES(CAUSE) NULL };
-static struct attribute *settings_attrs[] = {
-	SETTING(merge, 1),
-	SETTING(command_delay_ns, NSEC_PER_SEC),
-	NULL,
-};
+static struct attribute *settings_attrs[] = { MONETA_SETTINGS(SETTING) NULL };
 
 #define GROUP(group) (&(const struct attribute_group){ .name = #group, .attrs = group##_attrs })
 

@@ -181,6 +181,8 @@ static __always_inline int transfer(const struct moneta_command *cmd, struct mon
 
 	if (unlikely(ret))
 		return ret;
+	if (moneta_device_fails(dev, cmd->address, cmd->length, write))
+		return -EIO;
 	ret = direct ? copy(cmd, write) : copy_atomically(cmd, write);
 	if (!write || ret)
 		return ret;
@@ -398,7 +400,7 @@ static noinline int run_with_iter(struct moneta_command cmd, struct file *file, 
 
 static noinline int delay(struct moneta_command cmd, int result)
 {
-	u32 delay_ns = READ_ONCE(cmd.channel->dev->command_delay_ns);
+	u64 delay_ns = READ_ONCE(cmd.channel->dev->settings.command_delay_ns);
 
 	return moneta_completion_at(&cmd, ktime_add_ns(ktime_get(), delay_ns), result);
 }
@@ -424,11 +426,13 @@ static __always_inline int issue(struct io_uring_cmd *ioucmd, unsigned int issue
 	if (unlikely(ret == -EAGAIN))
 		return moneta_command_punt(ioucmd);
 	moneta_stats_inc(cmd.channel->dev, commands);
-	if (likely(!ret))
+	if (likely(!ret)) {
+		this_cpu_inc(*cmd.channel->hits);
 		ret = cmd.length;
-	else
+	} else {
 		moneta_stats_refusal(cmd.channel, file ? file_inode(file) : NULL, cmd.offset, ret);
-	return unlikely(READ_ONCE(cmd.channel->dev->command_delay_ns)) ? delay(cmd, ret) : ret;
+	}
+	return unlikely(READ_ONCE(cmd.channel->dev->settings.command_delay_ns)) ? delay(cmd, ret) : ret;
 }
 
 int moneta_transfer_read(struct io_uring_cmd *ioucmd, unsigned int issue_flags, u64 word)

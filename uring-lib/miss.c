@@ -94,6 +94,8 @@ static int note_refusal(struct moneta_file *file, int error)
 {
 	if (error == -ENODEV)
 		STORE(file->channel->gone, true);
+	else if (error == -EUSERS)
+		extent_map_clear(&file->map);
 	else if (error == -EXDEV)
 		locate_forget();
 	else if (error == -ENXIO)

@@ -88,7 +88,7 @@ static int attach(struct moneta_channel *channel)
 	int ret;
 
 	if (fd < 0)
-		return fd == -EDEADLK ? fd : -ENOTCONN;
+		return fd == -EDEADLK || fd == -EDQUOT ? fd : -ENOTCONN;
 	io_uring_prep_files_update(thread_ring.uring.sq.sqes, &fd, 1, (int)channel->slot);
 	ret = ring_run();
 	if (ring_is_ours())

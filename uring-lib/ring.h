@@ -24,7 +24,7 @@ struct thread_ring {
 
 extern hidden __thread struct thread_ring thread_ring __attribute__((tls_model("initial-exec")));
 
-/* Makes the ring ready for @channel. Returns -ENOTCONN or -EDEADLK if it cannot. */
+/* Makes the ring ready for @channel. Returns -ENOTCONN, -EDQUOT or -EDEADLK if it cannot. */
 int ring_prepare(struct moneta_channel *channel);
 int ring_recover(long submitted);
 

@@ -80,11 +80,12 @@ int moneta_channel_buffer(struct moneta_channel *channel, unsigned int tag, void
 	if (!channel_is_mapped(channel))
 		return -ENOTCONN;
 	if (!buffer) {
-		char *fresh = map_pages(NULL, MONETA_BUFFER_SIZE, PROT_READ | PROT_WRITE,
-					MAP_SHARED, channel->fd, MONETA_MMAP_BUFFER);
+		long mapped = sys(SYS_mmap, NULL, MONETA_BUFFER_SIZE, PROT_READ | PROT_WRITE,
+				  MAP_SHARED, channel->fd, MONETA_MMAP_BUFFER);
+		char *fresh = (char *)mapped;
 
-		if (!fresh)
-			return -ENOMEM;
+		if (mapped < 0)
+			return (int)mapped;
 		if (__atomic_compare_exchange_n(&channel->buffer, &buffer, fresh, false,
 						__ATOMIC_ACQ_REL, __ATOMIC_ACQUIRE))
 			buffer = fresh;
