@@ -113,8 +113,9 @@ static int channel_publish(struct moneta_channel *channel)
 	guard(mutex)(&dev->channels_mutex);
 	if (READ_ONCE(dev->dead))
 		return -ENODEV;
-	ret = moneta_limit_channels(channel) ?: xa_alloc(&dev->channels, &channel->id, channel, XA_LIMIT(0, MONETA_CHANNELS - 1),
-		       GFP_KERNEL);
+	ret = moneta_limit_channels(channel) ?:
+					       xa_alloc(&dev->channels, &channel->id, channel,
+							XA_LIMIT(0, MONETA_CHANNELS - 1), GFP_KERNEL);
 	if (ret)
 		return ret;
 	channel->status->channel = channel->id;
@@ -213,7 +214,8 @@ static int map_buffer(struct moneta_channel *channel, struct vm_area_struct *vma
 	int ret = size > MONETA_BUFFER_SIZE ? -EINVAL : pin_buffer(channel);
 
 	for (unsigned long at = 0; at < size && !ret; at += PAGE_SIZE)
-		ret = vm_insert_page(vma, vma->vm_start + at, vmalloc_to_page(channel->buffer + at));
+		ret = vm_insert_page(vma, vma->vm_start + at,
+				     vmalloc_to_page(channel->buffer + at));
 	return ret;
 }
 

@@ -10,9 +10,9 @@ struct moneta_channel;
 /* Under the mirror's lock. */
 struct moneta_crowding {
 	unsigned int evictions; /* that the channel has caused since the last verdict */
-	u64 hits; /* the channel's count at the first of those */
-	unsigned long since; /* jiffies at which the channel was last let in */
-	bool sits_out; /* until then */
+	u64 hits;		/* the channel's count at the first of those */
+	unsigned long since;	/* jiffies at which the channel was last let in */
+	bool sits_out;		/* until then */
 };
 
 /* These two need channels_mutex. */

@@ -72,9 +72,9 @@ static ssize_t setting_store(struct device *chardev, struct device_attribute *at
 	return count;
 }
 
-#define SETTING(name, initial, max)                                                               \
-	(&(&(struct setting_attribute){ __ATTR(name, 0644, setting_show, setting_store), \
-					offsetof(struct moneta_device, settings.name), max })     \
+#define SETTING(name, initial, max)                                                           \
+	(&(&(struct setting_attribute){ __ATTR(name, 0644, setting_show, setting_store),      \
+					offsetof(struct moneta_device, settings.name), max }) \
 		  ->attr.attr),
 
 static struct attribute *stats_attrs[] = {

@@ -432,7 +432,8 @@ static __always_inline int issue(struct io_uring_cmd *ioucmd, unsigned int issue
 	} else {
 		moneta_stats_refusal(cmd.channel, file ? file_inode(file) : NULL, cmd.offset, ret);
 	}
-	return unlikely(READ_ONCE(cmd.channel->dev->settings.command_delay_ns)) ? delay(cmd, ret) : ret;
+	return unlikely(READ_ONCE(cmd.channel->dev->settings.command_delay_ns)) ? delay(cmd, ret) :
+										  ret;
 }
 
 int moneta_transfer_read(struct io_uring_cmd *ioucmd, unsigned int issue_flags, u64 word)

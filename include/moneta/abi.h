@@ -126,7 +126,7 @@ struct moneta_sqe {
 	X(NO_SPACE, no_space, ENOSPC)		/* out of records or memory */                     \
 	X(CROWDED, crowded, EUSERS)		/* the channel thrashed the table, and sits out */ \
 	X(NO_CHANNEL, no_channel, ENOTCONN)	/* library: no channel or no ring to be had */     \
-	X(CONTENDED, contended, EDEADLK)	/* library: in use by a thread or a signal */ \
+	X(CONTENDED, contended, EDEADLK)	/* library: in use by a thread or a signal */      \
 	X(QUOTA, quota, EDQUOT) /* the user has all the channels or records allowed */
 
 #define MONETA_REASON_CONSTANT(constant, name, error) MONETA_REASON_##constant,
