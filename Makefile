@@ -14,6 +14,7 @@ include mk/lib.mk
 include mk/tools.mk
 include mk/bench.mk
 include mk/tests.mk
+include mk/databases.mk
 include mk/lint.mk
 
 .PHONY: all demo clean distclean help
@@ -37,6 +38,7 @@ help:
 	@echo '                  build one part'
 	@echo '  demo            show Moneta at work in a guest'
 	@echo '  test            test-unit, test-guest and test-vm; T="a b" picks tests of one kind'
+	@echo '  test-databases  the long database tests, with Berkeley DB and MariaDB'
 	@echo '  bench           run the benchmark; SUITES="a b" picks suites, ARGS=--help shows more'
 	@echo '  lint            lint-format, lint-tidy, lint-shell, lint-kmod and lint-spdx'
 	@echo '  format          apply clang-format; FILES="a.c b.h" picks files, for lint too'

@@ -59,13 +59,13 @@ require_moneta_down() {
 		die "Moneta's hooks would add to the baseline; run 'moneta down' first"
 }
 
-# mount_moneta NAME: also sets `device`.
+# mount_moneta NAME [CREATE_OPTION]...: also sets `device`.
 mount_moneta() {
 	if [[ ! -d /sys/module/moneta ]]; then
 		moneta up >&2
 		defer moneta down
 	fi
-	device=$(moneta create --size "${FIXTURE_MIB}M")
+	device=$(moneta create --size "${FIXTURE_MIB}M" "${@:2}")
 	defer moneta destroy "$device"
 	mount_xfs "$device" "$1"
 }

@@ -1,0 +1,24 @@
+# SPDX-License-Identifier: MIT
+# shellcheck shell=bash
+# The benchmark's integrity trial as a test case. Source this after lib.sh.
+
+# shellcheck source=../../bench/databases/database.sh
+. "$MONETA_ROOT/bench/databases/database.sh"
+# shellcheck source=../../bench/databases/trial.sh
+. "$MONETA_ROOT/bench/databases/trial.sh"
+
+run_trial() {
+	local dir=$PWD/$1-$2 device
+
+	device=$(moneta create --size 300M --mkfs "$2" --mount "$dir/mnt" --group "$DB_ID")
+	trap db_abandon EXIT
+	db_select "$1" "$dir/mnt/data" "$dir/run"
+	trial_run "$dir/mnt" "$3" "$4"
+	umount "$device"
+	moneta destroy "$device"
+}
+
+# database_case ENGINE[-VARIANT] xfs|ext4 WORKLOAD TRANSACTIONS
+database_case() {
+	run_case "$1 bypasses, stays intact and survives kill -9 on $2" run_trial "$@"
+}
