@@ -37,13 +37,21 @@ scoped() {
 	undo_to "$depth"
 }
 
-# mount_xfs DEVICE NAME [MOUNT_OPTION]...: a new file system at $mounts/NAME.
+# mount_new xfs|ext4 DEVICE NAME [MOUNT_OPTION]...: a new file system at $mounts/NAME.
+mount_new() {
+	case $1 in
+	xfs) mkfs.xfs -qfK "$2" ;;
+	ext4) mkfs.ext4 -qF -b 4096 -E nodiscard,lazy_itable_init=0 "$2" ;;
+	esac
+	mkdir "$mounts/$3"
+	defer rmdir "$mounts/$3"
+	mount -t "$1" "${@:4}" "$2" "$mounts/$3"
+	defer umount "$mounts/$3"
+}
+
+# mount_xfs DEVICE NAME [MOUNT_OPTION]...
 mount_xfs() {
-	mkfs.xfs -qfK "$1"
-	mkdir "$mounts/$2"
-	defer rmdir "$mounts/$2"
-	mount -t xfs "${@:3}" "$1" "$mounts/$2"
-	defer umount "$mounts/$2"
+	mount_new xfs "$@"
 }
 
 # mount_brd NAME
@@ -59,7 +67,7 @@ require_moneta_down() {
 		die "Moneta's hooks would add to the baseline; run 'moneta down' first"
 }
 
-# mount_moneta NAME [CREATE_OPTION]...: also sets `device`.
+# [FILE_SYSTEM=xfs|ext4] mount_moneta NAME [CREATE_OPTION]...: also sets `device`.
 mount_moneta() {
 	if [[ ! -d /sys/module/moneta ]]; then
 		moneta up >&2
@@ -67,7 +75,7 @@ mount_moneta() {
 	fi
 	device=$(moneta create --size "${FIXTURE_MIB}M" "${@:2}")
 	defer moneta destroy "$device"
-	mount_xfs "$device" "$1"
+	mount_new "${FILE_SYSTEM:-xfs}" "$device" "$1"
 }
 
 # write_file PATH MIB: written blocks, none of them in the page cache.

@@ -61,6 +61,12 @@ static inline int64_t workload_now_ns(void)
 	return now.tv_sec * 1000000000LL + now.tv_nsec;
 }
 
+static inline void workload_print(const char *op, long size, long calls, double ns)
+{
+	printf("{\"op\": \"%s\", \"size\": %ld, \"calls\": %ld, \"ns\": %.1f}\n", op, size, calls,
+	       ns);
+}
+
 /*
  * Runs the case @name over the first @span bytes of @path, and prints one JSON object. Its `ns` is
  * the mean of a call, which under `moneta-vm --count` is in instructions. Its `calls` includes the
@@ -79,9 +85,8 @@ static inline void workload_measure(const char *name, off_t span, workload_fn *r
 	run(path, &work, work.offsets + WORKLOAD_WARM_UP, WORKLOAD_CALLS);
 	elapsed = workload_now_ns() - start;
 
-	printf("{\"op\": \"%s\", \"size\": %zu, \"calls\": %d, \"ns\": %.1f}\n",
-	       work.write ? "write" : "read", work.size, WORKLOAD_TOTAL,
-	       (double)elapsed / WORKLOAD_CALLS);
+	workload_print(work.write ? "write" : "read", (long)work.size, WORKLOAD_TOTAL,
+		       (double)elapsed / WORKLOAD_CALLS);
 	free(work.buffer);
 }
 

@@ -16,33 +16,6 @@ FILE_MIB=32
 
 rw=$build/bench/rw
 
-# time_series SERIES COMMAND...: also sets `calls` to the number that the command made.
-time_series() {
-	local output line
-	local pattern='"op": "([a-z]+)", "size": ([0-9]+), "calls": ([0-9]+), "ns": ([0-9.]+)'
-
-	output=$("${@:2}" "${CASES[@]}")
-	calls=0
-	while read -r line; do
-		[[ $line =~ $pattern ]] || die "$1 printed '$line', which is no measurement"
-		set -- "$1" "${BASH_REMATCH[@]:1}"
-		sample "$1" "$2:$3" "$unit" "$5"
-		calls=$((calls + $4))
-	done <<<"$output"
-}
-
-# A fallback is silent, so believe the device. The slack is for the file system's own log.
-time_bypass() {
-	local before after commands bios
-
-	before=$(device_counters)
-	time_series "$1" moneta run -- "${@:2}"
-	after=$(device_counters)
-	commands=$((${after% *} - ${before% *})) bios=$((${after#* } - ${before#* }))
-	((commands >= calls && bios * 100 <= calls)) ||
-		die "$1 did not bypass: $calls calls made $commands commands and $bios bios"
-}
-
 time_page_cache() {
 	local file=$mounts/brd/cached
 
@@ -59,8 +32,8 @@ time_with_moneta() {
 	write_file "$file" "$FILE_MIB"
 	time_series brd-hooked "$rw" --direct "$mounts/brd/file"
 	time_series kernel "$rw" --direct "$file"
-	time_bypass bypass "$rw" --direct "$file"
-	time_bypass bypass-buffered "$rw" "$file"
+	time_bypass bypass moneta run -- "$rw" --direct "$file"
+	time_bypass bypass-buffered moneta run -- "$rw" "$file"
 }
 
 # The gains are those of the Moneta-D paper's latency.
