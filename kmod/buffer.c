@@ -1,20 +1,23 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Describing the DMA buffer, a registered buffer or a vector as an iterator. */
 
+#include <linux/bvec.h>
+
 #include "buffer.h"
 
 static int import_slice(struct moneta_buffer *buffer, const struct moneta_command *cmd,
 			int direction)
 {
 	size_t start = MONETA_WORD_TAG(cmd->word) * MONETA_SLICE_SIZE;
-	void *base = smp_load_acquire(&cmd->channel->buffer); /* pairs with pin_buffer() */
+	const struct bio_vec *pages =
+		smp_load_acquire(&cmd->channel->buffer); /* pairs with pin_buffer() */
 
 	if (cmd->buffer)
 		return -EINVAL;
-	if (!base || start + cmd->length > MONETA_BUFFER_SIZE)
+	if (!pages || start + cmd->length > MONETA_BUFFER_SIZE)
 		return -EFAULT;
-	buffer->slice = (struct kvec){ base + start, cmd->length };
-	iov_iter_kvec(&buffer->iter, direction, &buffer->slice, 1, cmd->length);
+	iov_iter_bvec(&buffer->iter, direction, pages + start / PAGE_SIZE,
+		      DIV_ROUND_UP(cmd->length, PAGE_SIZE), cmd->length);
 	return 0;
 }
 

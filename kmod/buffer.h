@@ -11,10 +11,7 @@
 struct moneta_buffer {
 	struct iov_iter iter;
 	struct iovec *allocated;
-	union {
-		struct kvec slice;
-		struct iovec segments[UIO_FASTIOV];
-	};
+	struct iovec segments[UIO_FASTIOV];
 };
 
 static inline bool moneta_buffer_is_plain(const struct moneta_command *cmd)

@@ -7,7 +7,6 @@
 #include <linux/module.h>
 #include <linux/sched/mm.h>
 #include <linux/slab.h>
-#include <linux/vmalloc.h>
 
 #include "channel.h"
 #include "command.h"
@@ -17,6 +16,8 @@
 
 static_assert(sizeof(struct moneta_status) <= MONETA_STATUS_SIZE);
 static_assert(MONETA_STATUS_SIZE == PAGE_SIZE);
+
+#define BUFFER_PAGES (MONETA_BUFFER_SIZE / PAGE_SIZE)
 
 /* At its cgroup's limit, a process is better off without a channel than killed for one. */
 #define GFP_CHANNEL (GFP_KERNEL_ACCOUNT | __GFP_RETRY_MAYFAIL | __GFP_NOWARN)
@@ -46,13 +47,34 @@ struct moneta_channel *moneta_channel_get_own(struct moneta_device *dev)
 	return NULL;
 }
 
+static void free_buffer(struct bio_vec *buffer)
+{
+	for (int i = 0; buffer && i < BUFFER_PAGES && buffer[i].bv_page; i++)
+		put_page(buffer[i].bv_page);
+	kfree(buffer);
+}
+
+static struct bio_vec *alloc_buffer(void)
+{
+	struct bio_vec *buffer = kcalloc(BUFFER_PAGES, sizeof(*buffer), GFP_CHANNEL);
+
+	for (int i = 0; buffer && i < BUFFER_PAGES; i++) {
+		bvec_set_page(&buffer[i], alloc_page(GFP_CHANNEL | __GFP_ZERO), PAGE_SIZE, 0);
+		if (!buffer[i].bv_page) {
+			free_buffer(buffer);
+			return NULL;
+		}
+	}
+	return buffer;
+}
+
 void moneta_channel_put(struct moneta_channel *channel)
 {
 	if (!refcount_dec_and_test(&channel->refs))
 		return;
 	if (channel->mm)
 		mmdrop(channel->mm);
-	vfree(channel->buffer);
+	free_buffer(channel->buffer);
 	free_percpu(channel->hits);
 	free_page((unsigned long)channel->status);
 	kfree_rcu(channel, rcu);
@@ -194,7 +216,7 @@ static int map_status(struct moneta_channel *channel, struct vm_area_struct *vma
 /* Most channels only ever use their callers' buffers, and so never pin this one. */
 static int pin_buffer(struct moneta_channel *channel)
 {
-	void *buffer;
+	struct bio_vec *buffer;
 	int ret;
 
 	guard(mutex)(&channel->dev->channels_mutex);
@@ -203,7 +225,7 @@ static int pin_buffer(struct moneta_channel *channel)
 	ret = moneta_limit_buffers(channel);
 	if (ret)
 		return ret;
-	buffer = __vmalloc(MONETA_BUFFER_SIZE, GFP_CHANNEL | __GFP_ZERO);
+	buffer = alloc_buffer();
 	smp_store_release(&channel->buffer, buffer); /* pairs with import_slice() */
 	return buffer ? 0 : -ENOMEM;
 }
@@ -215,7 +237,7 @@ static int map_buffer(struct moneta_channel *channel, struct vm_area_struct *vma
 
 	for (unsigned long at = 0; at < size && !ret; at += PAGE_SIZE)
 		ret = vm_insert_page(vma, vma->vm_start + at,
-				     vmalloc_to_page(channel->buffer + at));
+				     channel->buffer[at / PAGE_SIZE].bv_page);
 	return ret;
 }
 
@@ -270,6 +292,6 @@ const struct file_operations moneta_channel_fops = {
 	.mmap = channel_mmap,
 	.unlocked_ioctl = channel_ioctl,
 	.compat_ioctl = compat_ptr_ioctl,
-	.uring_cmd = moneta_command_issue,
+	.uring_cmd = moneta_transfer_issue,
 	.uring_cmd_iopoll = moneta_completion_poll,
 };

@@ -15,7 +15,8 @@ struct moneta_channel {
 	struct moneta_device *dev;
 	u32 id;
 	u64 __percpu *hits;
-	void *buffer; /* the DMA buffer; set once, under channels_mutex, when first mapped */
+	/* The DMA buffer's pages. Set once, under channels_mutex, when it is first mapped. */
+	struct bio_vec *buffer;
 
 	/* Under the mirror's lock. */
 	bool stopped; /* closed, or the device is gone: its tree stays empty */

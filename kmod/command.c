@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Taking commands from io_uring, and the ones that move no data. */
+/* The commands that move no data. */
 
 #include <linux/file.h>
 #include <linux/uaccess.h>
@@ -82,7 +82,7 @@ static bool is_valid(const struct moneta_command *cmd)
 	}
 }
 
-static noinline int issue_other(struct io_uring_cmd *ioucmd, unsigned int issue_flags, u64 word)
+static int issue(struct io_uring_cmd *ioucmd, unsigned int issue_flags, u64 word)
 {
 	struct moneta_command cmd;
 	bool valid = moneta_command_copy(&cmd, ioucmd, issue_flags, word) && is_valid(&cmd);
@@ -121,15 +121,9 @@ int moneta_command_punt(struct io_uring_cmd *ioucmd)
 	return -EAGAIN;
 }
 
-int moneta_command_issue(struct io_uring_cmd *ioucmd, unsigned int issue_flags)
+int moneta_command_issue_other(struct io_uring_cmd *ioucmd, unsigned int issue_flags, u64 word)
 {
-	u64 word = READ_ONCE(moneta_command_sqe(ioucmd)->word);
-	int ret;
+	int ret = issue(ioucmd, issue_flags, word);
 
-	if (MONETA_WORD_OP(word) == MONETA_OP_READ)
-		return moneta_transfer_read(ioucmd, issue_flags, word);
-	if (MONETA_WORD_OP(word) == MONETA_OP_WRITE)
-		return moneta_transfer_write(ioucmd, issue_flags, word);
-	ret = issue_other(ioucmd, issue_flags, word);
 	return ret == -EAGAIN ? moneta_command_punt(ioucmd) : ret;
 }

@@ -21,11 +21,9 @@ struct moneta_command {
 	unsigned int issue_flags;
 };
 
-int moneta_command_issue(struct io_uring_cmd *ioucmd, unsigned int issue_flags);
+int moneta_transfer_issue(struct io_uring_cmd *ioucmd, unsigned int issue_flags);
+int moneta_command_issue_other(struct io_uring_cmd *ioucmd, unsigned int issue_flags, u64 word);
 int moneta_command_punt(struct io_uring_cmd *ioucmd);
-
-int moneta_transfer_read(struct io_uring_cmd *ioucmd, unsigned int issue_flags, u64 word);
-int moneta_transfer_write(struct io_uring_cmd *ioucmd, unsigned int issue_flags, u64 word);
 
 static __always_inline const struct moneta_sqe *moneta_command_sqe(struct io_uring_cmd *ioucmd)
 {

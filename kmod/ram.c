@@ -40,29 +40,44 @@ static void *ram_at(struct moneta_medium *medium, u64 address, size_t length, si
  * The raw copies skip the hardened-usercopy check, which only tells slab and
  * stack objects apart. ram_at() has bounded the kernel's side.
  */
+static __always_inline bool copy_run(void *data, void __user *buffer, size_t run, bool write)
+{
+	size_t left;
+
+	if (!access_ok(buffer, run))
+		return false;
+	pagefault_disable();
+	if (write) {
+		barrier_nospec();
+		left = raw_copy_from_user(data, buffer, run);
+	} else {
+		left = raw_copy_to_user(buffer, data, run);
+	}
+	pagefault_enable();
+	return !left;
+}
+
+static noinline int copy_two_runs(struct moneta_medium *medium, u64 address, void __user *buffer,
+				  size_t length, bool write)
+{
+	for (size_t run; length; address += run, buffer += run, length -= run) {
+		void *data = ram_at(medium, address, length, &run);
+
+		if (!copy_run(data, buffer, run, write))
+			return -EFAULT;
+	}
+	return 0;
+}
+
 int moneta_ram_copy_user(struct moneta_medium *medium, u64 address, void __user *buffer,
 			 size_t length, bool write)
 {
-	size_t run, left;
+	size_t run;
+	void *data = ram_at(medium, address, length, &run);
 
-	if (!access_ok(buffer, length))
-		return -EFAULT;
-	if (write)
-		barrier_nospec();
-
-	pagefault_disable();
-	do {
-		void *data = ram_at(medium, address, length, &run);
-
-		left = write ? raw_copy_from_user(data, buffer, run) :
-			       raw_copy_to_user(buffer, data, run);
-		address += run;
-		buffer += run;
-		length -= run;
-	} while (unlikely(length) && !left);
-	pagefault_enable();
-
-	return left ? -EFAULT : 0;
+	if (unlikely(run < length))
+		return copy_two_runs(medium, address, buffer, length, write);
+	return copy_run(data, buffer, length, write) ? 0 : -EFAULT;
 }
 
 static int ram_copy_iter(struct moneta_medium *medium, u64 address, struct iov_iter *iter)

@@ -290,14 +290,14 @@ static int do_chore(const struct moneta_command *cmd, struct file *file, bool wr
 	}
 }
 
-/* The slow paths take the command by value, so that the fast one can keep it in registers. */
-static noinline int do_chores(struct moneta_command cmd, struct file *file, bool write, int ret)
+static noinline int do_chores(const struct moneta_command *cmd, struct file *file, bool write,
+			      int ret)
 {
 	struct progress progress = {};
 
 	for (int i = 0; ret > 0 && i < MAX_CHORES; i++) {
-		ret = do_chore(&cmd, file, write, ret, &progress) ?:
-			      attempt(&cmd, file, write, progress.modified);
+		ret = do_chore(cmd, file, write, ret, &progress) ?:
+			      attempt(cmd, file, write, progress.modified);
 	}
 	if (ret > 0)
 		ret = ret == CHORE_FAULT_IN ? -EFAULT : -EBUSY;
@@ -306,28 +306,31 @@ static noinline int do_chores(struct moneta_command cmd, struct file *file, bool
 	return ret;
 }
 
+static __always_inline void note_read(const struct moneta_command *cmd, struct file *file)
+{
+	if (moneta_owes_accessed(file))
+		file_accessed(file);
+	add_rchar(current, cmd->length);
+	moneta_stats_add(cmd->channel->dev, bytes_read, cmd->length);
+}
+
 static __always_inline int run_read(const struct moneta_command *cmd, struct file *file)
 {
-	bool watched = fsnotify_sb_has_watchers(file_inode(file)->i_sb);
 	int ret;
 
-	/* fanotify may want to be asked first. */
-	if (unlikely(watched) &&
-	    fsnotify_sb_has_priority_watchers(file_inode(file)->i_sb, FSNOTIFY_PRIO_CONTENT))
+	/* fanotify wants to be asked first. */
+	if (unlikely(fsnotify_sb_has_priority_watchers(file_inode(file)->i_sb,
+						       FSNOTIFY_PRIO_CONTENT)))
 		return -EPERM;
 
 	ret = attempt(cmd, file, false, false);
 	if (unlikely(ret > 0))
-		ret = do_chores(*cmd, file, false, ret);
+		ret = do_chores(cmd, file, false, ret);
 	if (unlikely(ret))
 		return ret;
 
-	if (moneta_owes_accessed(file))
-		file_accessed(file);
-	if (unlikely(watched))
-		fsnotify_access(file);
-	add_rchar(current, cmd->length);
-	moneta_stats_add(cmd->channel->dev, bytes_read, cmd->length);
+	note_read(cmd, file);
+	fsnotify_access(file);
 	return 0;
 }
 
@@ -344,7 +347,7 @@ static __always_inline int run_write(const struct moneta_command *cmd, struct fi
 
 	ret = attempt(cmd, file, true, false);
 	if (unlikely(ret > 0))
-		ret = do_chores(*cmd, file, true, ret);
+		ret = do_chores(cmd, file, true, ret);
 	if (unlikely(sync) && !ret &&
 	    vfs_fsync_range(file, cmd->offset, cmd->offset + cmd->length - 1,
 			    !(file->f_flags & __O_SYNC)))
@@ -385,24 +388,30 @@ static __always_inline int run(const struct moneta_command *cmd, struct file *fi
 	return ret;
 }
 
-static noinline int run_with_iter(struct moneta_command cmd, struct file *file, bool write)
+static int run_with_iter(struct moneta_command *cmd, struct file *file, bool write)
 {
 	struct moneta_buffer buffer __uninitialized;
-	int ret = moneta_buffer_import(&buffer, &cmd, write);
+	int ret = moneta_buffer_import(&buffer, cmd, write);
 
 	if (ret)
 		return ret;
-	cmd.iter = &buffer.iter;
-	ret = write ? run(&cmd, file, true) : run(&cmd, file, false);
+	cmd->iter = &buffer.iter;
+	ret = write ? run(cmd, file, true) : run(cmd, file, false);
+	cmd->iter = NULL;
 	moneta_buffer_release(&buffer);
 	return ret;
 }
 
-static noinline int delay(struct moneta_command cmd, int result)
+static __always_inline bool has_valid_length(const struct moneta_command *cmd)
 {
-	u64 delay_ns = READ_ONCE(cmd.channel->dev->settings.command_delay_ns);
+	return cmd->length - 1 < MONETA_MAX_LENGTH;
+}
 
-	return moneta_completion_at(&cmd, ktime_add_ns(ktime_get(), delay_ns), result);
+static __always_inline int note_hit(const struct moneta_command *cmd)
+{
+	moneta_stats_inc(cmd->channel->dev, commands);
+	this_cpu_inc(*cmd->channel->hits);
+	return cmd->length;
 }
 
 static __always_inline int issue(struct io_uring_cmd *ioucmd, unsigned int issue_flags, u64 word,
@@ -410,38 +419,73 @@ static __always_inline int issue(struct io_uring_cmd *ioucmd, unsigned int issue
 {
 	struct moneta_command cmd __uninitialized;
 	bool valid = moneta_command_copy(&cmd, ioucmd, issue_flags, word);
+	struct moneta_device *dev = cmd.channel->dev;
 	CLASS(fd, f)(cmd.fd);
 	struct file *file = fd_file(f);
+	u64 delay_ns;
 	int ret;
 
-	if (unlikely(!valid || cmd.length - 1 >= MONETA_MAX_LENGTH))
+	if (unlikely(!valid || !has_valid_length(&cmd)))
 		ret = -EINVAL;
 	else if (unlikely(!file))
 		ret = -EBADF;
 	else if (likely(moneta_buffer_is_plain(&cmd)))
 		ret = run(&cmd, file, write);
 	else
-		ret = run_with_iter(cmd, file, write);
+		ret = run_with_iter(&cmd, file, write);
 
-	if (unlikely(ret == -EAGAIN))
-		return moneta_command_punt(ioucmd);
-	moneta_stats_inc(cmd.channel->dev, commands);
 	if (likely(!ret)) {
-		this_cpu_inc(*cmd.channel->hits);
-		ret = cmd.length;
+		ret = note_hit(&cmd);
+	} else if (ret == -EAGAIN) {
+		return moneta_command_punt(ioucmd);
 	} else {
+		moneta_stats_inc(dev, commands);
 		moneta_stats_refusal(cmd.channel, file ? file_inode(file) : NULL, cmd.offset, ret);
 	}
-	return unlikely(READ_ONCE(cmd.channel->dev->settings.command_delay_ns)) ? delay(cmd, ret) :
-										  ret;
+
+	delay_ns = READ_ONCE(dev->settings.command_delay_ns);
+	if (likely(!delay_ns))
+		return ret;
+	return moneta_completion_at(&cmd, ktime_add_ns(ktime_get(), delay_ns), ret);
 }
 
-int moneta_transfer_read(struct io_uring_cmd *ioucmd, unsigned int issue_flags, u64 word)
+/*
+ * The commonest command, with the same checks, in a function that has no slow
+ * path to keep values for. Returns zero if it needs one: a read can start over.
+ */
+static __always_inline int try_plain_read(struct io_uring_cmd *ioucmd)
 {
-	return issue(ioucmd, issue_flags, word, false);
+	u64 word = READ_ONCE(moneta_command_sqe(ioucmd)->word);
+	struct moneta_command cmd __uninitialized;
+
+	if (MONETA_WORD_OP(word) != MONETA_OP_READ ||
+	    !moneta_command_copy(&cmd, ioucmd, IO_URING_F_NONBLOCK, word) ||
+	    !has_valid_length(&cmd) || cmd.control & ~(MONETA_COOKIE_MASK | MONETA_F_WAIT) ||
+	    !moneta_buffer_is_plain(&cmd) || READ_ONCE(cmd.channel->dev->settings.command_delay_ns))
+		return 0;
+	cmd.control &= MONETA_COOKIE_MASK;
+
+	CLASS(fd, f)(cmd.fd);
+	if (unlikely(!fd_file(f) || fsnotify_sb_has_watchers(file_inode(fd_file(f))->i_sb) ||
+		     attempt(&cmd, fd_file(f), false, false)))
+		return 0;
+	note_read(&cmd, fd_file(f));
+	return note_hit(&cmd);
 }
 
-int moneta_transfer_write(struct io_uring_cmd *ioucmd, unsigned int issue_flags, u64 word)
+static noinline int issue_any(struct io_uring_cmd *ioucmd, unsigned int issue_flags)
 {
-	return issue(ioucmd, issue_flags, word, true);
+	u64 word = READ_ONCE(moneta_command_sqe(ioucmd)->word);
+
+	if (MONETA_WORD_OP(word) == MONETA_OP_WRITE)
+		return issue(ioucmd, issue_flags, word, true);
+	if (MONETA_WORD_OP(word) == MONETA_OP_READ)
+		return issue(ioucmd, issue_flags, word, false);
+	return moneta_command_issue_other(ioucmd, issue_flags, word);
+}
+
+/* The channel's ->uring_cmd(). */
+int moneta_transfer_issue(struct io_uring_cmd *ioucmd, unsigned int issue_flags)
+{
+	return try_plain_read(ioucmd) ?: issue_any(ioucmd, issue_flags);
 }
