@@ -10,7 +10,8 @@ LIB_SHARED	:= $(if $(LIB_SRCS),$(B)/lib/libmoneta.so)
 PRELOAD		:= $(if $(PRELOAD_SRCS),$(B)/lib/moneta/libmoneta-preload.so)
 EXAMPLES	:= $(patsubst %.c,$(B)/%,$(wildcard examples/*.c))
 
-HOT_CFLAGS	:= -O2 -flto -fPIC -fno-semantic-interposition -pthread -Iuring-lib
+# Packing a few fields into vectors takes more instructions than storing them.
+HOT_CFLAGS	:= -O2 -fno-tree-slp-vectorize -flto -fPIC -fno-semantic-interposition -pthread -Iuring-lib
 # Fortified headers define inline versions of the very calls that the preload library replaces,
 # and a cancelled thread unwinds through its frames.
 PRELOAD_CFLAGS	:= $(HOT_CFLAGS) -fno-plt -ftls-model=initial-exec \

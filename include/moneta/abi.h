@@ -78,7 +78,7 @@ enum moneta_mode {
 #define MONETA_F_RESERVED (3U << 30)
 
 /* A struct io_uring_sqe as a channel reads it. Fields marked (*) are io_uring's own. */
-struct moneta_sqe {
+struct __attribute__((may_alias)) moneta_sqe {
 	__u8 opcode;	       /* (*) IORING_OP_URING_CMD */
 	__u8 sqe_flags;	       /* (*) */
 	__u16 ioprio;	       /* (*) */

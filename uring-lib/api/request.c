@@ -46,16 +46,18 @@ static hot_inline void prep_command(struct io_uring_sqe *sqe, const struct reque
 	const struct moneta_channel *channel = request->file->channel;
 	/* A command can only start at the start of a slice. The buffer is mapped, though. */
 	bool in_place = request->path == PATH_DMA && !request->done;
-	struct moneta_sqe command = {
-		.opcode = IORING_OP_URING_CMD,
-		.sqe_flags = request->by_descriptor ? 0 : channel->user_sqe_flags,
-		.channel = request->by_descriptor ? channel->fd : channel->user_fd,
-		.uring_cmd_flags = request->path == PATH_FIXED ? IORING_URING_CMD_FIXED : 0,
-		.buf_index = request->path == PATH_FIXED ? request->index : 0,
-		.user_data = user_data,
-	};
+	struct moneta_sqe *command = (struct moneta_sqe *)sqe;
 
-	command_write(&command, request->file,
+	command->opcode = IORING_OP_URING_CMD;
+	command->sqe_flags = request->by_descriptor ? 0 : channel->user_sqe_flags;
+	command->ioprio = 0;
+	command->channel = request->by_descriptor ? channel->fd : channel->user_fd;
+	command->pad = 0;
+	command->uring_cmd_flags = request->path == PATH_FIXED ? IORING_URING_CMD_FIXED : 0;
+	command->user_data = user_data;
+	command->buf_index = request->path == PATH_FIXED ? request->index : 0;
+	command->personality = 0;
+	command_write(command, request->file,
 		      &(struct command){
 			      .op = request->write ? MONETA_OP_WRITE : MONETA_OP_READ,
 			      .mode = request->mode,
@@ -66,7 +68,6 @@ static hot_inline void prep_command(struct io_uring_sqe *sqe, const struct reque
 			      .offset = request->offset + request->done,
 			      .buffer = in_place ? NULL : request->buffer + request->done,
 		      });
-	__builtin_memcpy(sqe, &command, sizeof(command));
 }
 
 static void prep_kernel(struct io_uring_sqe *sqe, struct request *request, int refusal,
