@@ -15,6 +15,7 @@ include mk/tools.mk
 include mk/bench.mk
 include mk/tests.mk
 include mk/databases.mk
+include mk/debug.mk
 include mk/lint.mk
 
 .PHONY: all demo clean distclean help
@@ -26,7 +27,7 @@ demo: all $(B)/bench/rw
 
 # The kernel is a large download, and other build directories may share it.
 clean:
-	$(Q)rm -rf $(addprefix $(B)/,bench bin examples include kmod lib lint obj tests)
+	$(Q)rm -rf $(addprefix $(B)/,bench bin debug examples include kmod lib lint obj tests)
 
 distclean: clean
 	$(Q)if [ -e $(KERNEL_DIR)/release ]; then rm -rf $(KERNEL_DIR); fi
@@ -39,6 +40,7 @@ help:
 	@echo '  demo            show Moneta at work in a guest'
 	@echo '  test            test-unit, test-guest and test-vm; T="a b" picks tests of one kind'
 	@echo '  test-databases  the long database tests, with Berkeley DB and MariaDB'
+	@echo '  test-debug      the guest tests on a kernel with KASAN, UBSAN, lockdep and kmemleak'
 	@echo '  bench           run the benchmark; SUITES="a b" picks suites, ARGS=--help shows more'
 	@echo '  lint            lint-format, lint-tidy, lint-shell, lint-kmod and lint-spdx'
 	@echo '  format          apply clang-format; FILES="a.c b.h" picks files, for lint too'

@@ -9,7 +9,7 @@ export CMOCKA_MESSAGE_OUTPUT=TAP
 test_timeout() {
 	local seconds
 	seconds=$(sed -n 's/.*test-timeout: *\([0-9][0-9]*\).*/\1/p' "$1" | head -n 1)
-	echo "${seconds:-300}"
+	echo $((${seconds:-300} * ${MONETA_TEST_SLOWDOWN:-1}))
 }
 
 # tests/guest/test_fio.sh is "guest/fio".
