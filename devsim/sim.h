@@ -48,6 +48,7 @@ struct devsim_sim {
 	__u64 random;
 
 	struct devsim_group groups[DEVSIM_MAX_GROUPS];
+	__u64 group_blocks[DEVSIM_MAX_GROUPS]; /* in the array */
 	__u64 group_requests[DEVSIM_MAX_GROUPS], group_bytes[DEVSIM_MAX_GROUPS];
 	struct devsim_heap submissions, cpus;
 	__u64 copy_cost; /* 1/65536 ns a byte */
