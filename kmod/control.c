@@ -36,7 +36,8 @@ static int control_create(const void __user *arg)
 
 	if (ret)
 		return ret;
-	if (create.flags || create.device_size < MONETA_MIN_DEVICE_SIZE ||
+	if (create.flags || create.reserved || create.profile || create.profile_count ||
+	    create.device_size < MONETA_MIN_DEVICE_SIZE ||
 	    !IS_ALIGNED(create.device_size, MONETA_DEVICE_SIZE_UNIT))
 		return -EINVAL;
 	return moneta_device_create(create.device_size);

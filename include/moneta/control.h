@@ -15,10 +15,19 @@
 #define MONETA_MIN_DEVICE_SIZE	(1ULL << 20)
 #define MONETA_DEVICE_SIZE_UNIT 4096
 
+/* One key of a timing profile, in the base unit that devsim/params.h gives it. */
+struct moneta_value {
+	char key[32];
+	__u64 value;
+};
+
 struct moneta_create {
 	__u32 size;
 	__u32 flags;	   /* zero */
 	__u64 device_size; /* bytes, a multiple of MONETA_DEVICE_SIZE_UNIT */
+	__u64 profile;	   /* address of the values, which name each key once; zero for no delay */
+	__u32 profile_count;
+	__u32 reserved; /* zero */
 };
 
 #define MONETA_MAX_LINKS 32
