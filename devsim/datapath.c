@@ -31,14 +31,6 @@ void devsim_datapath_configure(struct devsim_datapath *path, const struct devsim
 	path->row_shift = devsim_log2(params->row_size);
 }
 
-/* Uses @unit for @duration, from @time or when it is free. Returns the end. */
-static __u64 occupy(struct devsim_unit_time *unit, __u64 time, __u64 duration)
-{
-	unit->free = devsim_max(time, unit->free) + duration;
-	unit->busy += duration;
-	return unit->free;
-}
-
 /* Takes the next of @count slots until @time. */
 static void hold_slot(struct devsim_slots *slots, __u64 count, __u64 time)
 {
@@ -57,83 +49,91 @@ static __u64 ring_back(const struct devsim_datapath *path, const struct devsim_t
 	return (path->params.controllers - transfer->controller) * path->hop_time;
 }
 
+/*
+ * Keeps the controller busy for @duration from @time or later, and leaves @row open (plus one).
+ * If @first, the row that the access starts by opening, is open already, that read is spared.
+ * Only the end of the controller's bookings has a known open row, so work in a lull never hits.
+ */
+static __u64 access_array(struct devsim_datapath *path, struct devsim_controller *controller,
+			  __u64 time, __u64 duration, __u64 first, __u64 row)
+{
+	struct devsim_unit_time *array = &controller->array;
+	struct devsim_lulls *lulls = &controller->lulls;
+	__u64 end = time < array->free ? devsim_occupy_lull(array, lulls, time, duration) : 0;
+
+	if (end)
+		return end;
+	if (first && first == controller->open_row) {
+		duration -= path->array_time[DEVSIM_READ];
+		path->array_bytes[DEVSIM_READ] -= path->params.row_size;
+		path->row_hits++;
+	}
+	controller->open_row = row;
+	devsim_lulls_insert(lulls, lulls->count, array->free, time);
+	return devsim_occupy(array, time, duration);
+}
+
+/* These count the bytes for the power model, and return the time. */
+static __u64 read_rows(struct devsim_datapath *path, __u64 rows)
+{
+	path->array_bytes[DEVSIM_READ] += rows << path->row_shift;
+	return rows * path->array_time[DEVSIM_READ];
+}
+
+static __u64 write_rows(struct devsim_datapath *path, __u64 rows, __u64 bytes)
+{
+	path->array_bytes[DEVSIM_WRITE] += path->params.selective_writes ? bytes :
+									   rows << path->row_shift;
+	return rows * path->array_time[DEVSIM_WRITE];
+}
+
+static __u64 use_row_buffer(struct devsim_datapath *path, enum devsim_op op, __u64 bytes)
+{
+	path->row_bytes[op] += bytes;
+	return time_for(bytes, path->row_cost);
+}
+
 static __u64 read_array(struct devsim_datapath *path, struct devsim_controller *controller,
 			const struct devsim_transfer *transfer, __u64 time)
 {
 	__u64 first = transfer->offset >> path->row_shift;
 	__u64 last = (transfer->offset + transfer->bytes - 1) >> path->row_shift;
-	__u64 rows = last - first + 1;
-	__u64 duration = rows * path->array_time[DEVSIM_READ] +
-			 time_for(transfer->bytes, path->row_cost);
-	__u64 end = devsim_max(time, controller->lull_start) + duration;
+	__u64 duration = read_rows(path, last - first + 1) +
+			 use_row_buffer(path, DEVSIM_READ, transfer->bytes);
 
-	if (end <= controller->lull_end) {
-		controller->lull_start = end;
-		controller->array.busy += duration;
-	} else {
-		if (controller->open_row == first + 1) {
-			rows--;
-			duration -= path->array_time[DEVSIM_READ];
-			path->row_hits++;
-		}
-		controller->open_row = last + 1;
-		end = occupy(&controller->array, time, duration);
-	}
-	path->array_bytes[DEVSIM_READ] += rows << path->row_shift;
-	path->row_bytes[DEVSIM_READ] += transfer->bytes;
-	return end;
+	return access_array(path, controller, time, duration, first + 1, last + 1);
 }
 
-/* A write that fills only part of a row must first read it, unless it is open. */
-static __u64 rows_to_open(struct devsim_datapath *path, const struct devsim_controller *controller,
-			  const struct devsim_transfer *transfer)
+/*
+ * A write must first read a row that it fills only in part. Data is durable only in the array, so
+ * it always closes its rows.
+ */
+static __u64 write_array(struct devsim_datapath *path, struct devsim_controller *controller,
+			 const struct devsim_transfer *transfer, __u64 time)
 {
 	__u64 start = transfer->offset, end = start + transfer->bytes;
 	__u64 first = start >> path->row_shift, last = (end - 1) >> path->row_shift;
 	bool head = start & (path->params.row_size - 1);
 	bool tail = end & (path->params.row_size - 1);
+	__u64 duration;
 
 	if (first == last) {
 		head = head || tail;
 		tail = false;
 	}
-	if (head && controller->open_row == first + 1) {
-		head = false;
-		path->row_hits++;
-	}
-	return head + tail;
-}
-
-static __u64 write_array(struct devsim_datapath *path, struct devsim_controller *controller,
-			 const struct devsim_transfer *transfer, __u64 time)
-{
-	__u64 first = transfer->offset >> path->row_shift;
-	__u64 rows = ((transfer->offset + transfer->bytes - 1) >> path->row_shift) - first + 1;
-	__u64 opened = rows_to_open(path, controller, transfer);
-
-	if (time > controller->array.free) {
-		controller->lull_start = controller->array.free;
-		controller->lull_end = time;
-	}
-	/* Data is durable only in the array, so a write always closes its row. */
-	controller->open_row = 0;
-	path->array_bytes[DEVSIM_READ] += opened << path->row_shift;
-	path->array_bytes[DEVSIM_WRITE] += path->params.selective_writes ? transfer->bytes :
-									   rows << path->row_shift;
-	path->row_bytes[DEVSIM_WRITE] += transfer->bytes;
-	return occupy(&controller->array, time,
-		      opened * path->array_time[DEVSIM_READ] +
-			      time_for(transfer->bytes, path->row_cost) +
-			      rows * path->array_time[DEVSIM_WRITE]);
+	duration = read_rows(path, head + tail) +
+		   use_row_buffer(path, DEVSIM_WRITE, transfer->bytes) +
+		   write_rows(path, last - first + 1, transfer->bytes);
+	return access_array(path, controller, time, duration, head ? first + 1 : 0, 0);
 }
 
 /* The copies of wear levelling follow the write that earned them, and delay what comes next. */
 static void move_gap(struct devsim_datapath *path, struct devsim_controller *controller,
-		     __u64 written)
+		     __u64 written, __u64 time)
 {
 	const struct devsim_params *params = &path->params;
 	__u64 period = params->gap_interval * params->line_size;
-	__u64 moves, rows, bytes;
+	__u64 moves, rows, bytes, duration;
 
 	controller->gap_credit += written;
 	if (!period || controller->gap_credit < period)
@@ -142,15 +142,10 @@ static void move_gap(struct devsim_datapath *path, struct devsim_controller *con
 	controller->gap_credit %= period;
 	rows = moves * devsim_max(params->line_size >> path->row_shift, 1);
 	bytes = moves * params->line_size;
-	occupy(&controller->array, 0,
-	       rows * (path->array_time[DEVSIM_READ] + path->array_time[DEVSIM_WRITE]) +
-		       time_for(2 * bytes, path->row_cost));
+	duration = read_rows(path, rows) + use_row_buffer(path, DEVSIM_READ, bytes) +
+		   use_row_buffer(path, DEVSIM_WRITE, bytes) + write_rows(path, rows, bytes);
+	access_array(path, controller, time, duration, 0, 0);
 	path->gap_moves += moves;
-	path->array_bytes[DEVSIM_READ] += rows << path->row_shift;
-	path->array_bytes[DEVSIM_WRITE] += params->selective_writes ? bytes :
-								      rows << path->row_shift;
-	path->row_bytes[DEVSIM_READ] += bytes;
-	path->row_bytes[DEVSIM_WRITE] += bytes;
 }
 
 /* Array, the controller's outgoing queue, ring, a scheduler buffer, link. */
@@ -159,13 +154,17 @@ static __u64 book_read(struct devsim_datapath *path, const struct devsim_transfe
 {
 	struct devsim_controller *controller = &path->controllers[transfer->controller];
 	struct devsim_slots *buffers = &path->buffers[DEVSIM_READ];
+	struct devsim_slots *queue = &controller->queue[DEVSIM_READ];
 
-	time = read_array(path, controller, transfer, time + ring_out(path, transfer));
-	time = occupy(&path->ring[DEVSIM_READ], devsim_max(time, buffers->free[buffers->next]),
-		      time_for(transfer->bytes, path->ring_cost));
-	hold_slot(&controller->queue[DEVSIM_READ], path->params.controller_queue, time);
-	time = occupy(&path->link[DEVSIM_READ], time + ring_back(path, transfer),
-		      time_for(transfer->bytes, path->link_cost));
+	time = devsim_max(time + ring_out(path, transfer), queue->free[queue->next]);
+	time = read_array(path, controller, transfer, time);
+	time = devsim_occupy(&path->ring[DEVSIM_READ],
+			     devsim_max(time, buffers->free[buffers->next]),
+			     time_for(transfer->bytes, path->ring_cost));
+	hold_slot(queue, path->params.controller_queue, time);
+	hold_slot(&controller->reads, path->params.controller_reads, time);
+	time = devsim_occupy(&path->link[DEVSIM_READ], time + ring_back(path, transfer),
+			     time_for(transfer->bytes, path->link_cost));
 	hold_slot(buffers, path->params.buffers, time);
 	return time;
 }
@@ -177,15 +176,15 @@ static __u64 book_write(struct devsim_datapath *path, const struct devsim_transf
 	struct devsim_controller *controller = &path->controllers[transfer->controller];
 	struct devsim_slots *queue = &controller->queue[DEVSIM_WRITE];
 
-	time = occupy(&path->link[DEVSIM_WRITE], time + path->fetch_time,
-		      time_for(transfer->bytes, path->link_cost));
-	time = occupy(&path->ring[DEVSIM_WRITE], devsim_max(time, queue->free[queue->next]),
-		      time_for(transfer->bytes, path->ring_cost));
+	time = devsim_occupy(&path->link[DEVSIM_WRITE], time + path->fetch_time,
+			     time_for(transfer->bytes, path->link_cost));
+	time = devsim_occupy(&path->ring[DEVSIM_WRITE], devsim_max(time, queue->free[queue->next]),
+			     time_for(transfer->bytes, path->ring_cost));
 	hold_slot(&path->buffers[DEVSIM_WRITE], path->params.buffers, time);
 	time = write_array(path, controller, transfer, time + ring_out(path, transfer));
 	/* The data has left the queue for the row buffer when the array starts to write. */
 	hold_slot(queue, path->params.controller_queue, time - path->array_time[DEVSIM_WRITE]);
-	move_gap(path, controller, transfer->bytes);
+	move_gap(path, controller, transfer->bytes, time);
 	return time + ring_back(path, transfer);
 }
 
@@ -193,6 +192,7 @@ __u64 devsim_datapath_book(struct devsim_datapath *path, enum devsim_op op,
 			   const struct devsim_transfer *transfer, __u64 time)
 {
 	path->transfers++;
+	devsim_lulls_expire(&path->controllers[transfer->controller].lulls, time);
 	return op == DEVSIM_READ ? book_read(path, transfer, time) :
 				   book_write(path, transfer, time);
 }
@@ -218,7 +218,7 @@ __u64 devsim_datapath_array_floor(const struct devsim_datapath *path, enum devsi
 __u64 devsim_datapath_depth(const struct devsim_datapath *path)
 {
 	const struct devsim_params *params = &path->params;
+	__u64 each = devsim_max(params->controller_reads, params->controller_queue + 1);
 
-	return (params->controllers * (params->controller_queue + 1) + params->buffers + 1) *
-	       params->transfer_size;
+	return (params->controllers * each + params->buffers + 1) * params->transfer_size;
 }

@@ -1,13 +1,14 @@
 /* SPDX-License-Identifier: GPL-2.0 OR MIT */
 /*
  * What a transfer passes through once the scheduler has picked it: link, buffers, ring and
- * controllers. Each of them serves in order, so a transfer books its whole way at once, and a unit
- * is no more than the time at which it is next free. Private to the model.
+ * controllers. A transfer books its whole way at once, so none of them needs events of its own.
+ * Private to the model.
  */
 #ifndef MONETA_DEVSIM_DATAPATH_H
 #define MONETA_DEVSIM_DATAPATH_H
 
 #include "params.h"
+#include "timeline.h"
 
 /* Times inside the model are ticks of 1/16 ns since its start: 64 bits last 36 years. */
 #define DEVSIM_TICK_SHIFT 4
@@ -20,11 +21,6 @@ enum devsim_op {
 
 #define DEVSIM_WAYS 2 /* arrays of this size go by DEVSIM_READ and DEVSIM_WRITE */
 
-struct devsim_unit_time {
-	__u64 free; /* when its last booking ends */
-	__u64 busy; /* the sum of its bookings */
-};
-
 /* Buffers that are taken and given back in the same order. */
 struct devsim_slots {
 	__u64 free[DEVSIM_MAX_SLOTS];
@@ -33,9 +29,10 @@ struct devsim_slots {
 
 struct devsim_controller {
 	struct devsim_unit_time array;
-	__u64 lull_start, lull_end; /* idle time before a write whose data is still on its way */
-	__u64 open_row;		    /* plus one; 0 if none */
-	__u64 gap_credit;	    /* bytes written since the gap last moved */
+	struct devsim_lulls lulls;
+	__u64 open_row;		   /* plus one; 0 if none */
+	__u64 gap_credit;	   /* bytes written since the gap last moved */
+	struct devsim_slots reads; /* taken on, and not yet sent back */
 	struct devsim_slots queue[DEVSIM_WAYS];
 };
 
@@ -85,14 +82,14 @@ static inline struct devsim_transfer devsim_datapath_split(const struct devsim_d
 	};
 }
 
-/* The scoreboard: a read needs room at its controller, and a write needs a buffer. */
+/* The scoreboard: a read needs its controller to take it on, and a write needs a buffer. */
 static inline __u64 devsim_datapath_ready(const struct devsim_datapath *path, enum devsim_op op,
 					  const struct devsim_transfer *transfer)
 {
 	const struct devsim_slots *slots = &path->buffers[DEVSIM_WRITE];
 
 	if (op == DEVSIM_READ)
-		slots = &path->controllers[transfer->controller].queue[DEVSIM_READ];
+		slots = &path->controllers[transfer->controller].reads;
 	return slots->free[slots->next];
 }
 

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 #include "figures.h"
 
-#define KIB DEVSIM_KIB
-#define MIB DEVSIM_MIB
+#define KiB DEVSIM_KIB
+#define MiB DEVSIM_MIB
 #define US  DEVSIM_US
 
 /* clang-format off */
@@ -15,31 +15,31 @@
  * The Moneta paper gives a number of threads only for its workloads (16, Table IV) and in section
  * V-B; Moneta-D gives 32 for Figure 5. The other experiments of each paper take the same.
  */
-#define SMALL_AND_LARGE(name) { { READS(4, 4 * KIB), READS(4, 512 * KIB) }, UNDER(name) }
-#define LARGE_AND_SMALL(name) { { READS(4, 512 * KIB), READS(4, 4 * KIB) }, UNDER(name) }
-#define ARRAY(count, time) { { MIXED(16, 4 * KIB) }, .controllers = (count), .latency = (time) }
+#define SMALL_AND_LARGE(name) { { READS(4, 4 * KiB), READS(4, 512 * KiB) }, UNDER(name) }
+#define LARGE_AND_SMALL(name) { { READS(4, 512 * KiB), READS(4, 4 * KiB) }, UNDER(name) }
+#define ARRAY(count, time) { { MIXED(16, 4 * KiB) }, .controllers = (count), .latency = (time) }
 
 const struct devsim_figure devsim_figures[] = {
 	{ "large mixed transfers", "moneta", "abstract", NULL, "MB/s", 2800000,
-	  DEVSIM_MB_PER_S, .trial = { { MIXED(16, 4 * MIB) } } },
+	  DEVSIM_MB_PER_S, .trial = { { MIXED(16, 4 * MiB) } } },
 	{ "mixed 4 KiB", "moneta", "abstract", NULL, "K IOPS", 541000,
-	  DEVSIM_KIOPS, .trial = { { MIXED(16, 4 * KIB) } } },
+	  DEVSIM_KIOPS, .trial = { { MIXED(16, 4 * KiB) } } },
 	{ "512 B reads", "moneta", "Table III", "host_overhead", "K IOPS", 1156779,
 	  DEVSIM_KIOPS, .trial = { { READS(16, 512) }, UNDER(FIFO) } },
 	{ "512 B writes", "moneta", "Table III", "host_overhead", "K IOPS", 1043793,
 	  DEVSIM_KIOPS, .trial = { { WRITES(16, 512) }, UNDER(FIFO) } },
 	{ "4 KiB reads", "moneta", "Table III", "link_overhead", "K IOPS", 368534,
-	  DEVSIM_KIOPS, .trial = { { READS(16, 4 * KIB) }, UNDER(FIFO) } },
+	  DEVSIM_KIOPS, .trial = { { READS(16, 4 * KiB) }, UNDER(FIFO) } },
 	{ "4 KiB writes", "moneta", "Table III", "link_overhead", "K IOPS", 389859,
-	  DEVSIM_KIOPS, .trial = { { WRITES(16, 4 * KIB) }, UNDER(FIFO) } },
+	  DEVSIM_KIOPS, .trial = { { WRITES(16, 4 * KiB) }, UNDER(FIFO) } },
 	{ "one 512 B write", "moneta", "abstract", NULL, "us", 9000,
 	  DEVSIM_LATENCY_US, .trial = { { WRITES(1, 512) } } },
 	{ "two queues over one, large mixed transfers", "moneta", "V-A", NULL, "times", 1750,
-	  DEVSIM_MB_PER_S, .trial = { { MIXED(16, 4 * MIB) }, UNDER(TWO_QUEUES) },
-	  .baseline = { { MIXED(16, 4 * MIB) }, UNDER(FIFO) } },
-	{ "round robin over two queues, 4 KiB beside 512 KiB readers", "moneta", "V-B", NULL,
-	  "times", 12000, DEVSIM_MB_PER_S, .trial = SMALL_AND_LARGE(ROUND_ROBIN),
-	  .baseline = SMALL_AND_LARGE(TWO_QUEUES) },
+	  DEVSIM_MB_PER_S, .trial = { { MIXED(16, 4 * MiB) }, UNDER(TWO_QUEUES) },
+	  .baseline = { { MIXED(16, 4 * MiB) }, UNDER(FIFO) } },
+	{ "round robin over two queues, 4 KiB beside 512 KiB readers", "moneta", "V-B",
+	  "controller_reads", "times", 12000, DEVSIM_MB_PER_S,
+	  .trial = SMALL_AND_LARGE(ROUND_ROBIN), .baseline = SMALL_AND_LARGE(TWO_QUEUES) },
 	{ "4 KiB beside 512 KiB readers, two queues", "moneta", "V-B", NULL, "MB/s", 16000,
 	  DEVSIM_MB_PER_S, .trial = SMALL_AND_LARGE(TWO_QUEUES) },
 	{ "512 KiB beside 4 KiB readers, two queues", "moneta", "V-B", NULL, "MB/s", 1500000,
@@ -47,13 +47,13 @@ const struct devsim_figure devsim_figures[] = {
 	{ "512 KiB beside 4 KiB readers, round robin", "moneta", "V-B", NULL, "MB/s", 1310000,
 	  DEVSIM_MB_PER_S, .trial = LARGE_AND_SMALL(ROUND_ROBIN) },
 	{ "one 4 KiB reader", "moneta", "V-B", NULL, "MB/s", 170000,
-	  DEVSIM_MB_PER_S, .trial = { { READS(1, 4 * KIB) } } },
+	  DEVSIM_MB_PER_S, .trial = { { READS(1, 4 * KiB) } }, .missed = true },
 	{ "eight controllers, 1 us over 4 ns", "moneta", "V-C", NULL, "times", 1000,
 	  DEVSIM_MB_PER_S, .trial = ARRAY(8, US), .baseline = ARRAY(8, 4 * DEVSIM_NS) },
 	{ "eight controllers, 4 us over 4 ns", "moneta", "V-C", NULL, "times", 800,
 	  DEVSIM_MB_PER_S, .trial = ARRAY(8, 4 * US), .baseline = ARRAY(8, 4 * DEVSIM_NS) },
 	{ "power of random 8 KiB writes", "moneta", "V-D", NULL, "W", 3470,
-	  DEVSIM_WATTS, .trial = { { WRITES(16, 8 * KIB) } } },
+	  DEVSIM_WATTS, .trial = { { WRITES(16, 8 * KiB) } } },
 	{ "512 B writes", "moneta-d", "5.2", NULL, "K IOPS", 1800000,
 	  DEVSIM_KIOPS, .trial = { { WRITES(32, 512) } } },
 	{ "512 B read, hardware and DMA", "moneta-d", "Figure 3", "notify_latency", "us", 1260,
@@ -65,7 +65,7 @@ const struct devsim_figure devsim_figures[] = {
 /* A series leaves at 0 what the axis sets. */
 const struct devsim_chart devsim_charts[] = {
 	{ "moneta-bandwidth", "Moneta, Figure 2: bandwidth of random accesses", "moneta",
-	  DEVSIM_AXIS_BLOCK_SIZE, 512, 4 * MIB, {
+	  DEVSIM_AXIS_BLOCK_SIZE, 512, 4 * MiB, {
 		{ "reads, one FIFO", { { READS(16, 0) }, UNDER(FIFO) } },
 		{ "writes, one FIFO", { { WRITES(16, 0) }, UNDER(FIFO) } },
 		{ "mixed, one FIFO", { { MIXED(16, 0) }, UNDER(FIFO) } },
@@ -78,7 +78,7 @@ const struct devsim_chart devsim_charts[] = {
 		{ "4 controllers", ARRAY(4, 0) },
 		{ "8 controllers", ARRAY(8, 0) } } },
 	{ "moneta-d-bandwidth", "Moneta-D, Figure 7: bandwidth of random accesses", "moneta-d",
-	  DEVSIM_AXIS_BLOCK_SIZE, 512, 512 * KIB, {
+	  DEVSIM_AXIS_BLOCK_SIZE, 512, 512 * KiB, {
 		{ "reads", { .groups = { READS(32, 0) } } },
 		{ "writes", { .groups = { WRITES(32, 0) } } },
 		{ "mixed", { .groups = { MIXED(32, 0) } } } } },

@@ -32,6 +32,7 @@ struct devsim_figure {
 	enum devsim_metric metric;
 	struct devsim_trial trial;
 	struct devsim_trial baseline; /* if it has threads, the figure is the ratio to it */
+	bool missed;		      /* the shipped profile is known to be more than 15% off */
 };
 
 enum devsim_axis {

@@ -44,7 +44,7 @@ struct devsim_totals {
 	struct devsim_histogram latency; /* from submitted to completed */
 };
 
-/* About 13 KiB. Callers may read totals, and the parameters and counters in datapath. */
+/* About 16 KiB. Callers may read totals, and the parameters and counters in datapath. */
 struct devsim_model {
 	__u64 epoch; /* ns */
 	__u64 clock; /* ticks, as all below */

@@ -49,6 +49,7 @@ enum devsim_scheduler {
 	X(controllers, NUMBER, 1, DEVSIM_MAX_CONTROLLERS, 0, "memory controllers") \
 	X(controller_rate, RATE, DEVSIM_MB, DEVSIM_TB, DEVSIM_LIVE, "to and from a row buffer") \
 	X(controller_queue, NUMBER, 1, DEVSIM_MAX_SLOTS, 0, "transfers it holds, each way") \
+	X(controller_reads, NUMBER, 1, DEVSIM_MAX_SLOTS, 0, "read commands it takes on at once") \
 	X(row_size, SIZE, 512, DEVSIM_MIB, DEVSIM_POW2, "width of a row and its buffer") \
 	X(stripe_size, SIZE, 512, DEVSIM_MIB, DEVSIM_POW2, "bytes in a run on one controller") \
 	X(ring_rate, RATE, DEVSIM_MB, DEVSIM_TB, DEVSIM_LIVE, "bandwidth of the ring") \

@@ -59,17 +59,41 @@ void devsim_sim_init(struct devsim_sim *sim, const struct devsim_params *params,
 			 devsim_sim_counters(params));
 }
 
-static void wear_out(struct devsim_wear *wear, __u64 address, __u64 length)
+/*
+ * The counters are far larger than the CPU's caches, so a write is counted only some writes later,
+ * when its counter has been fetched. The order is kept, and so is the result.
+ */
+static void wear_line(struct devsim_sim *sim, __u64 line, __u64 bytes)
 {
-	__u64 size = 1ULL << wear->line_shift, line = address >> wear->line_shift;
+	struct devsim_line_write *oldest = &sim->delayed[sim->next_delayed++ % DEVSIM_WEAR_DELAY];
+	struct devsim_wear *wear = &sim->wear;
 	struct devsim_move move;
+
+	if (oldest->bytes)
+		devsim_wear_write(wear, devsim_wear_translate(wear, oldest->line), oldest->bytes,
+				  &move);
+	*oldest = (struct devsim_line_write){ line, bytes };
+	if (bytes)
+		__builtin_prefetch(
+			&wear->counts[devsim_wear_translate(wear, line) >> wear->group_shift], 1);
+}
+
+static void flush_wear(struct devsim_sim *sim)
+{
+	for (unsigned int i = 0; i < DEVSIM_WEAR_DELAY; i++)
+		wear_line(sim, 0, 0);
+}
+
+static void wear_out(struct devsim_sim *sim, __u64 address, __u64 length)
+{
+	__u64 size = 1ULL << sim->wear.line_shift, line = address >> sim->wear.line_shift;
 
 	for (__u64 room = size - (address & (size - 1)); length; room = size) {
 		__u64 bytes = devsim_min(length, room);
 
-		devsim_wear_write(wear, devsim_wear_translate(wear, line), bytes, &move);
+		wear_line(sim, line, bytes);
 		length -= bytes;
-		line = line + 1 < wear->lines ? line + 1 : 0;
+		line = line + 1 < sim->wear.lines ? line + 1 : 0;
 	}
 }
 
@@ -85,7 +109,7 @@ static void account(struct devsim_sim *sim, const struct devsim_thread *thread, 
 	sim->group_requests[thread->group]++;
 	sim->group_bytes[thread->group] += request->length;
 	if (request->op == DEVSIM_WRITE && sim->wear.counts)
-		wear_out(&sim->wear, request->address, request->length);
+		wear_out(sim, request->address, request->length);
 }
 
 /* The CPU time to copy the data of @request, if it is an @op. */
@@ -204,9 +228,10 @@ void devsim_sim_run(struct devsim_sim *sim, __u64 requests)
 					    &sim->threads[heap_pop(submissions).thread].request,
 					    time);
 		} else {
-			return;
+			break;
 		}
 	}
+	flush_wear(sim);
 }
 
 /* Takes back one request of a trace, if one completes by @time. */
@@ -273,6 +298,7 @@ void devsim_sim_drain(struct devsim_sim *sim)
 {
 	while (reap(sim, DEVSIM_NEVER))
 		sim->now = devsim_max(sim->now, sim->end);
+	flush_wear(sim);
 }
 
 void devsim_sim_report(const struct devsim_sim *sim, struct devsim_result *result)

@@ -11,6 +11,7 @@
 
 #define DEVSIM_MAX_THREADS 4096
 #define DEVSIM_MAX_GROUPS  4
+#define DEVSIM_WEAR_DELAY  32
 
 /* As the time of a traced request: as soon as fewer than sim->depth are outstanding. */
 #define DEVSIM_ASAP DEVSIM_NEVER
@@ -41,7 +42,11 @@ struct devsim_heap {
 /* About 600 KiB: not for the stack. */
 struct devsim_sim {
 	struct devsim_model model;
-	struct devsim_wear wear;	 /* unused without counters */
+	struct devsim_wear wear; /* unused without counters */
+	struct devsim_line_write {
+		__u64 line, bytes;
+	} delayed[DEVSIM_WEAR_DELAY]; /* not yet counted in wear; no bytes means unused */
+	unsigned int next_delayed;
 	struct devsim_histogram latency; /* as threads see it, with the host's costs */
 	__u64 now;			 /* ns: the last submission of a trace */
 	__u64 end;			 /* ns: the last completion */
