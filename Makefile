@@ -27,7 +27,7 @@ demo: all $(B)/bench/rw
 
 # The kernel is a large download, and other build directories may share it.
 clean:
-	$(Q)rm -rf $(addprefix $(B)/,bench bin debug examples include kmod lib lint obj tests)
+	$(Q)rm -rf $(addprefix $(B)/,bench bin debug examples include kmod lib lint obj share tests)
 
 distclean: clean
 	$(Q)if [ -e $(KERNEL_DIR)/release ]; then rm -rf $(KERNEL_DIR); fi

@@ -1,12 +1,16 @@
 # SPDX-License-Identifier: MIT
-# The moneta command.
+# The moneta command, with the device model that it simulates and the profiles that it ships.
 
-TOOL_OBJS := $(call objects,user,$(wildcard tools/moneta/*.c))
+TOOL_OBJS	:= $(call objects,user,$(wildcard tools/moneta/*.c devsim/*.c))
+PROFILES	:= $(addprefix $(B)/share/moneta/,$(wildcard profiles/*))
 
 .PHONY: tools
-tools: $(if $(TOOL_OBJS),$(B)/bin/moneta)
+tools: $(B)/bin/moneta $(PROFILES)
 
-$(TOOL_OBJS): | $(SKELETON)
+$(filter $(B)/obj/user/tools/%,$(TOOL_OBJS)): | $(SKELETON)
 
-$(B)/bin/moneta: $(TOOL_OBJS)
+$(B)/bin/moneta: $(TOOL_OBJS) | $(PROFILES)
 	$(call link,-lbpf -lkmod -ljson-c -lblkid -luring -pthread)
+
+$(PROFILES): $(B)/share/moneta/%: %
+	$(call step,COPY) cp $< $@

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+#include <inttypes.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -6,6 +7,7 @@
 
 #include "command.h"
 #include "message.h"
+#include "quantity.h"
 
 static const struct command *current;
 
@@ -78,4 +80,19 @@ void command_no_operands(int argc, char **argv)
 {
 	if (optind < argc)
 		usage_error("unexpected argument '%s'", argv[optind]);
+}
+
+uint64_t command_number(const char *option, const char *text, uint64_t min, uint64_t max)
+{
+	struct quantity form = { .kind = DEVSIM_NUMBER, .bare = 1 };
+	const char *why;
+	uint64_t number;
+
+	if (quantity_parse(text, &form, &number, &why))
+		usage_error("%s '%s' %s", option, text, why);
+	if (number < min)
+		usage_error("%s takes at least %" PRIu64, option, min);
+	if (number > max)
+		usage_error("%s takes at most %" PRIu64, option, max);
+	return number;
 }

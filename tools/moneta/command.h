@@ -4,6 +4,7 @@
 #define MONETA_TOOL_COMMAND_H
 
 #include <getopt.h>
+#include <stdint.h>
 
 #define EXIT_USAGE	  2
 #define ARRAY_SIZE(array) (sizeof(array) / sizeof((array)[0]))
@@ -17,7 +18,7 @@ struct command {
 };
 
 extern const struct command up_command, down_command, doctor_command, list_command;
-extern const struct command create_command, destroy_command, run_command;
+extern const struct command create_command, destroy_command, set_command, run_command;
 extern const struct command stat_command, trace_command;
 
 /* Ends every table of options. */
@@ -38,5 +39,7 @@ void command_no_options(int argc, char **argv);
 /* Returns the only operand, or NULL if there is none. */
 const char *command_operand(int argc, char **argv);
 void command_no_operands(int argc, char **argv);
+/* Reads the value of `option` as a whole number in a range. */
+uint64_t command_number(const char *option, const char *text, uint64_t min, uint64_t max);
 
 #endif /* MONETA_TOOL_COMMAND_H */

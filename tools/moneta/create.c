@@ -14,21 +14,23 @@
 #include "destroy.h"
 #include "device.h"
 #include "directory.h"
+#include "keys.h"
 #include "message.h"
 #include "mkfs.h"
 #include "module.h"
+#include "profile.h"
 #include "settings.h"
 #include "size.h"
 #include "up.h"
 
 #define DEFAULT_SIZE (1ULL << 30)
-#define MAX_SETTINGS 128
 #define NO_GROUP     ((gid_t) - 1)
 
 struct request {
 	uint64_t size;
-	struct setting settings[MAX_SETTINGS];
-	size_t nr_settings;
+	struct settings settings; /* of the device and of its profile */
+	const char *profile;
+	struct devsim_params params;
 	const struct mkfs *mkfs;
 	const char *mount_point;
 	gid_t group;
@@ -67,10 +69,10 @@ static void parse_option(struct request *request, int option, char *value)
 		request->size = parse_size(value);
 		break;
 	case 'S':
-		if (request->nr_settings == MAX_SETTINGS)
-			usage_error("more than %d settings", MAX_SETTINGS);
-		if (setting_parse(value, &request->settings[request->nr_settings++]))
-			usage_error("--set takes KEY=VALUE, not '%s'", value);
+		settings_add(&request->settings, value);
+		break;
+	case 'p':
+		request->profile = value;
 		break;
 	case 'f':
 		request->mkfs = mkfs_find(value);
@@ -91,6 +93,7 @@ static void parse_arguments(int argc, char **argv, struct request *request)
 {
 	static const struct option options[] = {
 		{ "size", required_argument, NULL, 's' },
+		{ "profile", required_argument, NULL, 'p' },
 		{ "set", required_argument, NULL, 'S' },
 		{ "mkfs", required_argument, NULL, 'f' },
 		{ "mount", required_argument, NULL, 'm' },
@@ -105,6 +108,35 @@ static void parse_arguments(int argc, char **argv, struct request *request)
 	command_no_operands(argc, argv);
 	if (request->mount_point && !request->mkfs)
 		usage_error("--mount needs --mkfs, since a new device is empty");
+}
+
+static int set_profile_key(struct request *request, const struct setting *setting)
+{
+	int key = key_find(setting->key);
+
+	if (key < 0)
+		return 0;
+	if (!request->profile)
+		usage_error("%s is a profile key: add --profile, as in --profile moneta-d",
+			    setting->key);
+	if (key == DEVSIM_KEY_capacity)
+		usage_error("a device's capacity is its --size");
+	if (devsim_keys[key].flags & DEVSIM_HOST)
+		say("%s matters only to 'moneta sim', and has no effect here", setting->key);
+	return keys_set(&request->params, setting);
+}
+
+/* Exits on failure, since nothing has been changed yet. */
+static void read_profile(struct request *request)
+{
+	if (request->profile && profile_load(&request->params, request->profile))
+		exit(EXIT_FAILURE);
+	for (size_t i = 0; i < request->settings.count; i++)
+		if (set_profile_key(request, &request->settings.at[i]))
+			exit(EXIT_USAGE);
+	request->params.capacity = request->size;
+	if (request->profile && keys_check(&request->params))
+		exit(EXIT_USAGE);
 }
 
 /* Unknown counts as plenty: the module has the last word. */
@@ -134,13 +166,28 @@ static int check_request(const struct request *request)
 	return request->mkfs ? mkfs_check(request->mkfs, request->size) : 0;
 }
 
-static int add_device(uint64_t size)
+static void list_values(const struct devsim_params *params, struct moneta_value *values)
 {
-	struct moneta_create create = { .size = sizeof(create), .device_size = size };
-	int device = module_control(MONETA_IOC_CREATE, (unsigned long)&create);
+	for (int key = 0; key < DEVSIM_KEYS; key++) {
+		values[key] = (struct moneta_value){ .value = params->values[key] };
+		snprintf(values[key].key, sizeof(values[key].key), "%s", devsim_keys[key].name);
+	}
+}
 
+static int add_device(const struct request *request)
+{
+	struct moneta_create create = { .size = sizeof(create), .device_size = request->size };
+	struct moneta_value values[DEVSIM_KEYS];
+	int device;
+
+	if (request->profile) {
+		list_values(&request->params, values);
+		create.profile = (uintptr_t)values;
+		create.profile_count = DEVSIM_KEYS;
+	}
+	device = module_control(MONETA_IOC_CREATE, (unsigned long)&create);
 	if (device == -ENOMEM)
-		return refuse_size(size);
+		return refuse_size(request->size);
 	if (device == -ENOSPC)
 		return fail(device,
 			    "there are already %d devices; remove one with 'moneta destroy'",
@@ -198,8 +245,9 @@ static int prepare_device(const struct request *request, int device)
 	struct path node = path_format(DEVICE_NODE, device);
 	int err = admin_interrupted();
 
-	for (size_t i = 0; i < request->nr_settings && !err; i++)
-		err = setting_apply(settings.text, &request->settings[i]);
+	for (size_t i = 0; i < request->settings.count && !err; i++)
+		if (key_find(request->settings.at[i].key) < 0)
+			err = setting_apply(settings.text, &request->settings.at[i]);
 	if (!err && request->mkfs)
 		err = mkfs_run(request->mkfs, node.text);
 	if (!err && request->group != NO_GROUP)
@@ -216,7 +264,7 @@ static int create(const struct request *request)
 
 	if (err)
 		return err;
-	device = add_device(request->size);
+	device = add_device(request);
 	err = device < 0 ? device : prepare_device(request, device);
 	if (err && (device < 0 || !destroy_device(device)))
 		up_undo(&changes);
@@ -229,6 +277,7 @@ static int create_main(int argc, char **argv)
 	int err;
 
 	parse_arguments(argc, argv, &request);
+	read_profile(&request);
 	err = admin_begin("create");
 	if (!err)
 		err = check_request(&request);
@@ -240,14 +289,15 @@ static int create_main(int argc, char **argv)
 const struct command create_command = {
 	.name = "create",
 	.summary = "make a device in memory",
-	.help = "Usage: moneta create [--size SIZE] [--set KEY=VALUE]... [--mkfs xfs|ext4]\n"
-		"                     [--mount DIR] [--group GROUP]\n"
+	.help = "Usage: moneta create [--size SIZE] [--profile NAME|FILE] [--set KEY=VALUE]...\n"
+		"                     [--mkfs xfs|ext4] [--mount DIR] [--group GROUP]\n"
 		"\n"
 		"Make a device in memory and print its name. Runs 'moneta up' if needed, and\n"
 		"leaves nothing behind if it fails. Needs root.\n"
 		"\n"
 		"  --size SIZE      such as 512M, 1gb or '1.5 GiB', all binary (default 1G)\n"
-		"  --set KEY=VALUE  change a setting, such as merge=off\n"
+		"  --profile NAME   take as long as moneta, moneta-d, or the device in a file\n"
+		"  --set KEY=VALUE  change a setting or the profile: merge=off, read_latency=9us\n"
 		"  --mkfs TYPE      format the device; xfs needs at least 300M\n"
 		"  --mount DIR      mount it on DIR, which is made if missing; needs --mkfs\n"
 		"  --group GROUP    let the members of GROUP bypass the kernel, besides root\n"

@@ -22,13 +22,23 @@ struct path path_format(const char *format, ...)
 	return path;
 }
 
-struct path path_of_shipped(const char *name)
+static struct path path_under_prefix(const char *directory, const char *name)
 {
 	char self[PATH_MAX] = "";
 
 	if (readlink("/proc/self/exe", self, sizeof(self) - 1) < 0)
-		return path_format("/usr/lib/moneta/%s", name);
-	return path_format("%s/lib/moneta/%s", dirname(dirname(self)), name);
+		return path_format("/usr/%s/moneta/%s", directory, name);
+	return path_format("%s/%s/moneta/%s", dirname(dirname(self)), directory, name);
+}
+
+struct path path_of_shipped(const char *name)
+{
+	return path_under_prefix("lib", name);
+}
+
+struct path path_of_profiles(void)
+{
+	return path_under_prefix("share", "profiles");
 }
 
 bool file_exists(const char *path)
@@ -91,6 +101,17 @@ int listing_read(struct listing *listing, const char *path)
 		return 0;
 	*listing = (struct listing){ 0 };
 	return -errno;
+}
+
+void listing_join(const struct listing *listing, char *text, size_t size)
+{
+	text[0] = '\0';
+	for (int i = 0; i < listing->count; i++) {
+		size_t used = strlen(text);
+
+		snprintf(text + used, size - used, "%s%s", i ? ", " : "",
+			 listing->entries[i]->d_name);
+	}
 }
 
 void listing_free(struct listing *listing)

@@ -17,6 +17,8 @@ struct path {
 struct path path_format(const char *format, ...) __attribute__((format(printf, 1, 2)));
 /* Where a file that ships with the tool is: in ../lib/moneta, seen from the executable. */
 struct path path_of_shipped(const char *name);
+/* Likewise ../share/moneta/profiles. */
+struct path path_of_profiles(void);
 
 bool file_exists(const char *path);
 /* Reads the start of a file as a string, without its final newline. Empty on failure. */
@@ -31,6 +33,8 @@ struct listing {
 
 /* Lists a directory in order, without hidden names. Empty on failure. */
 int listing_read(struct listing *listing, const char *path);
+/* Writes the names with commas between them, cut to fit. */
+void listing_join(const struct listing *listing, char *text, size_t size);
 void listing_free(struct listing *listing);
 
 #endif /* MONETA_TOOL_FILE_H */

@@ -13,8 +13,8 @@
 #endif
 
 static const struct command *const commands[] = {
-	&up_command,	  &down_command, &doctor_command, &list_command,  &create_command,
-	&destroy_command, &run_command,	 &stat_command,	  &trace_command,
+	&up_command,	  &down_command, &doctor_command, &list_command, &create_command,
+	&destroy_command, &set_command,	 &run_command,	  &stat_command, &trace_command,
 };
 
 static void print_help(void)

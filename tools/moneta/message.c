@@ -43,3 +43,25 @@ void output_json(FILE *stream, struct json_object *object)
 	fprintf(stream, "%s\n", json_object_to_json_string_ext(object, flags));
 	json_object_put(object);
 }
+
+struct json_object *output_add_object(struct json_object *object, const char *key)
+{
+	struct json_object *member = json_object_new_object();
+
+	json_object_object_add(object, key, member);
+	return member;
+}
+
+void output_add_count(struct json_object *object, const char *key, uint64_t value)
+{
+	json_object_object_add(object, key, json_object_new_uint64(value));
+}
+
+/* json-c would print 0.1 as 0.10000000000000001. */
+void output_add_real(struct json_object *object, const char *key, double value)
+{
+	char text[32];
+
+	snprintf(text, sizeof(text), "%.12g", value);
+	json_object_object_add(object, key, json_object_new_double_s(value, text));
+}

@@ -4,6 +4,7 @@
 #define MONETA_TOOL_MESSAGE_H
 
 #include <stdbool.h>
+#include <stdint.h>
 #include <stdio.h>
 
 #define MESSAGE_MAX 1024
@@ -22,5 +23,10 @@ bool debugging(void);
 int output_flush(void);
 /* Prints `object` on one line, and frees it. */
 void output_json(FILE *stream, struct json_object *object);
+
+/* Add a member to `object`. The first returns the new, empty object. */
+struct json_object *output_add_object(struct json_object *object, const char *key);
+void output_add_count(struct json_object *object, const char *key, uint64_t value);
+void output_add_real(struct json_object *object, const char *key, double value);
 
 #endif /* MONETA_TOOL_MESSAGE_H */

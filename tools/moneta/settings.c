@@ -6,6 +6,7 @@
 #include "command.h"
 #include "file.h"
 #include "message.h"
+#include "quantity.h"
 #include "settings.h"
 
 int setting_parse(char *text, struct setting *setting)
@@ -19,26 +20,30 @@ int setting_parse(char *text, struct setting *setting)
 	return 0;
 }
 
+void settings_add(struct settings *settings, char *text)
+{
+	if (settings->count == MAX_SETTINGS)
+		usage_error("more than %d settings", MAX_SETTINGS);
+	if (setting_parse(text, &settings->at[settings->count++]))
+		usage_error("a setting is KEY=VALUE, not '%s'", text);
+}
+
 /* Looking the key up among the names also keeps it from being a path. */
 static int check_key(const char *directory, const char *key)
 {
-	char known[MESSAGE_MAX] = "";
+	char known[MESSAGE_MAX];
 	struct listing keys;
 	bool found = false;
 
 	listing_read(&keys, directory);
-	for (int i = 0; i < keys.count; i++) {
-		size_t used = strlen(known);
-
+	for (int i = 0; i < keys.count; i++)
 		found |= strcmp(key, keys.entries[i]->d_name) == 0;
-		snprintf(known + used, sizeof(known) - used, "%s%s", i ? ", " : "",
-			 keys.entries[i]->d_name);
-	}
+	listing_join(&keys, known, sizeof(known));
 	listing_free(&keys);
 	return found ? 0 : fail(-ENOENT, "unknown setting '%s'; the settings are: %s", key, known);
 }
 
-static const char *switch_to_digit(const char *value)
+const char *setting_switch_digit(const char *value)
 {
 	static const char *const words[] = { "off", "on", "no", "yes", "false", "true" };
 
@@ -48,28 +53,113 @@ static const char *switch_to_digit(const char *value)
 	return value;
 }
 
-/* The kernel reads a switch by its first letter, and would take "nonsense" for "no". */
-static bool was_misread(const char *path, const char *value)
+/* A setting's name ends in what it measures. */
+static struct quantity form_of(const char *key)
 {
-	char now[8];
+	static const struct {
+		const char *ending;
+		struct quantity form;
+	} forms[] = {
+		{ "_ns", { .kind = DEVSIM_TIME, .bare = DEVSIM_NS, .step = DEVSIM_NS } },
+		{ "_us", { .kind = DEVSIM_TIME, .bare = DEVSIM_US, .step = DEVSIM_US } },
+		{ "_ms", { .kind = DEVSIM_TIME, .bare = DEVSIM_MS, .step = DEVSIM_MS } },
+		{ "_start", { .kind = DEVSIM_SIZE, .bare = 1, .step = 1 } },
+		{ "_length", { .kind = DEVSIM_SIZE, .bare = 1, .step = 1 } },
+		{ "_size", { .kind = DEVSIM_SIZE, .bare = 1, .step = 1 } },
+		{ "_bytes", { .kind = DEVSIM_SIZE, .bare = 1, .step = 1 } },
+	};
+	const char *ending = strrchr(key, '_');
 
-	file_read(path, now, sizeof(now));
-	return (strcmp(now, "0") == 0 || strcmp(now, "1") == 0) && strcmp(now, value) != 0;
+	for (size_t i = 0; ending && i < ARRAY_SIZE(forms); i++)
+		if (strcmp(ending, forms[i].ending) == 0)
+			return forms[i].form;
+	return (struct quantity){ .kind = DEVSIM_NUMBER, .bare = 1, .step = 1 };
 }
 
-int setting_apply(const char *directory, const struct setting *setting)
+static int read_amount(const struct setting *setting, const struct quantity *form, uint64_t *value)
 {
-	struct path path = path_format("%s/%s", directory, setting->key);
-	const char *value = switch_to_digit(setting->value);
+	struct quantity finest = { .kind = form->kind, .bare = form->bare };
+	const char *why;
+
+	if (quantity_parse(setting->value, &finest, value, &why))
+		return fail(-EINVAL, "%s '%s' %s", setting->key, setting->value, why);
+	if (*value % form->step)
+		return fail(-EINVAL, "%s '%s' is not a multiple of %s", setting->key,
+			    setting->value, quantity_format(form->kind, form->step).text);
+	*value /= form->step;
+	return 0;
+}
+
+/* Gives the plain number that the module takes. */
+static int translate(const char *directory, const struct setting *setting,
+		     struct quantity_text *number)
+{
+	const char *digits = setting_switch_digit(setting->value);
+	struct quantity form = form_of(setting->key);
+	uint64_t value;
 	int err = check_key(directory, setting->key);
 
 	if (err)
 		return err;
-	err = file_write(path.text, value);
-	if (err == -EINVAL || err == -ERANGE || (!err && was_misread(path.text, value)))
-		return fail(-EINVAL, "'%s' is not a value for %s; a switch takes on or off",
+	if (form.kind != DEVSIM_NUMBER) {
+		err = read_amount(setting, &form, &value);
+		if (!err)
+			*number = quantity_format(DEVSIM_NUMBER, value);
+		return err;
+	}
+	if (digits[strspn(digits, "0123456789")] || strlen(digits) >= sizeof(number->text))
+		return fail(-EINVAL, "'%s' is not a value for %s; give a number, or on or off",
 			    setting->value, setting->key);
-	if (err)
-		return fail(err, "cannot set %s: %s", setting->key, strerror(-err));
+	snprintf(number->text, sizeof(number->text), "%s", digits);
 	return 0;
+}
+
+int setting_check(const char *directory, const struct setting *setting)
+{
+	struct quantity_text number;
+
+	return translate(directory, setting, &number);
+}
+
+int setting_write(const char *path, const struct setting *setting, const char *number)
+{
+	int err = file_write(path, number);
+
+	if (err == -EINVAL || err == -ERANGE)
+		return fail(err, "'%s' is not a value for %s: it is out of range", setting->value,
+			    setting->key);
+	if (err)
+		return fail(err, "cannot set %s: %s%s", setting->key, strerror(-err),
+			    err == -EACCES ? "; run it as root" : "");
+	return 0;
+}
+
+int setting_apply(const char *directory, const struct setting *setting)
+{
+	struct quantity_text number;
+	int err = translate(directory, setting, &number);
+
+	if (err)
+		return err;
+	return setting_write(path_format("%s/%s", directory, setting->key).text, setting,
+			     number.text);
+}
+
+int settings_print(const char *directory)
+{
+	struct listing keys;
+	int err = listing_read(&keys, directory);
+
+	for (int i = 0; i < keys.count && !err; i++) {
+		const char *key = keys.entries[i]->d_name;
+		struct quantity form = form_of(key);
+		uint64_t value;
+
+		err = file_read_number(path_format("%s/%s", directory, key).text, &value);
+		if (!err)
+			printf("%-21s = %s\n", key,
+			       quantity_format(form.kind, value * form.step).text);
+	}
+	listing_free(&keys);
+	return err ? fail(err, "cannot read the settings in %s: %s", directory, strerror(-err)) : 0;
 }

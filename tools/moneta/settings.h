@@ -3,15 +3,33 @@
 #ifndef MONETA_TOOL_SETTINGS_H
 #define MONETA_TOOL_SETTINGS_H
 
+#include <stddef.h>
+
+#define MAX_SETTINGS 128
+
 struct setting {
 	const char *key;
 	const char *value;
 };
 
+struct settings {
+	struct setting at[MAX_SETTINGS];
+	size_t count;
+};
+
 /* Splits `text` in place. */
 int setting_parse(char *text, struct setting *setting);
+/* The same for an argument: it exits on a usage error. */
+void settings_add(struct settings *settings, char *text);
 
-/* Writes to the file of that name in `directory`. Explains its failures. */
+/* Gives "1" for "on" and the like, "0" for their opposites, and otherwise `value`. */
+const char *setting_switch_digit(const char *value);
+
+/* A setting is the file of that name in `directory`. These explain their failures. */
+int setting_check(const char *directory, const struct setting *setting);
 int setting_apply(const char *directory, const struct setting *setting);
+int settings_print(const char *directory);
+/* Writes `number`, which is the setting's value as the module takes it. */
+int setting_write(const char *path, const struct setting *setting, const char *number);
 
 #endif /* MONETA_TOOL_SETTINGS_H */

@@ -22,8 +22,7 @@ static bool is_word(const char *text, const char *word)
 	       !text[length + strspn(text + length, BLANKS)];
 }
 
-/* Returns the unit's power of two. */
-static int parse_unit(const char *text)
+int size_parse_unit(const char *text)
 {
 	text += strspn(text, BLANKS);
 	if (!*text || is_word(text, "b") || is_word(text, "bytes"))
@@ -70,7 +69,7 @@ int size_parse(const char *text, uint64_t *bytes, const char **why)
 	size_t digits = strspn(whole, DIGITS);
 	const char *fraction = whole + digits + (whole[digits] == '.');
 	size_t decimals = strspn(fraction, DIGITS);
-	int shift = parse_unit(fraction + decimals);
+	int shift = size_parse_unit(fraction + decimals);
 	__uint128_t value;
 
 	if (*whole == '-')

@@ -11,6 +11,9 @@
  */
 int size_parse(const char *text, uint64_t *bytes, const char **why);
 
+/* Returns the unit's power of two, or -EINVAL. No unit is bytes. */
+int size_parse_unit(const char *text);
+
 struct size_text {
 	char text[16];
 };

@@ -4,59 +4,16 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include <json-c/json.h>
-
+#include "clock.h"
 #include "command.h"
+#include "counters.h"
 #include "device.h"
 #include "message.h"
+#include "quantity.h"
 #include "size.h"
+#include "watch.h"
 
-/* The groups that count by reason. The module decides which counters each group has. */
-static const struct {
-	const char *directory;
-	const char *key;
-	const char *title;
-} breakdowns[] = {
-	{ "refusals", "refusals", "refusals by reason" },
-	{ "revocations", "revocation_causes", "revocations by cause" },
-};
-
-static int read_group(int device, const char *group, struct json_object *into)
-{
-	struct path directory = device_group(device, group);
-	struct listing counters;
-	int err = listing_read(&counters, directory.text);
-
-	for (int i = 0; i < counters.count && !err; i++) {
-		const char *name = counters.entries[i]->d_name;
-		uint64_t value;
-
-		err = file_read_number(path_format("%s/%s", directory.text, name).text, &value);
-		json_object_object_add(into, name, json_object_new_uint64(value));
-	}
-	listing_free(&counters);
-	if (err)
-		return fail(err, "cannot read the counters in %s: %s", directory.text,
-			    strerror(-err));
-	return 0;
-}
-
-static int read_device(int device, struct json_object *stats)
-{
-	int err;
-
-	json_object_object_add(stats, "device",
-			       json_object_new_string(path_format(DEVICE_NODE, device).text));
-	json_object_object_add(stats, "size", json_object_new_uint64(device_size(device)));
-	err = read_group(device, "stats", stats);
-	for (size_t i = 0; i < ARRAY_SIZE(breakdowns) && !err; i++) {
-		struct json_object *group = json_object_new_object();
-
-		json_object_object_add(stats, breakdowns[i].key, group);
-		err = read_group(device, breakdowns[i].directory, group);
-	}
-	return err;
-}
+#define MIN_INTERVAL_NS (NS_PER_S / 100)
 
 static void print_breakdown(const char *title, struct json_object *group)
 {
@@ -72,36 +29,45 @@ static void print_breakdown(const char *title, struct json_object *group)
 	}
 }
 
+static void print_model(struct json_object *model)
+{
+	puts("  model");
+	json_object_object_foreach(model, name, value)
+		printf("    %-20s%16s\n", name, value ? json_object_get_string(value) : "-");
+}
+
 static void print_table(int device, struct json_object *stats)
 {
+	struct json_object *model = json_object_object_get(stats, "model");
+
 	printf(DEVICE_NODE ", %s\n", device, size_format(device_size(device)).text);
 	json_object_object_foreach(stats, name, value)
 		if (json_object_is_type(value, json_type_int) && strcmp(name, "size") != 0)
 			printf("  %-22s%16" PRIu64 "\n", name, json_object_get_uint64(value));
-	for (size_t i = 0; i < ARRAY_SIZE(breakdowns); i++)
-		print_breakdown(breakdowns[i].title,
-				json_object_object_get(stats, breakdowns[i].key));
+	print_breakdown("refusals by reason", json_object_object_get(stats, "refusals"));
+	print_breakdown("revocations by cause", json_object_object_get(stats, "revocation_causes"));
+	if (model)
+		print_model(model);
 }
 
 static int show_device(int device, bool json)
 {
-	struct json_object *stats = json_object_new_object();
-	int err = read_device(device, stats);
+	struct json_object *stats = counters_read(device);
 
-	if (!err && json)
+	if (!stats)
+		return -EIO;
+	if (json)
 		output_json(stdout, json_object_get(stats));
-	else if (!err)
+	else
 		print_table(device, stats);
 	json_object_put(stats);
-	return err;
+	return 0;
 }
 
 static int show_all(bool json)
 {
 	int first = device_next(0), err = 0;
 
-	if (first < 0)
-		return fail(first, "there is no device; make one with 'moneta create'");
 	for (int device = device_next(0); device >= 0; device = device_next(device + 1)) {
 		if (device != first && !json)
 			putchar('\n');
@@ -111,34 +77,76 @@ static int show_all(bool json)
 	return err;
 }
 
-static int stat_main(int argc, char **argv)
+static uint64_t parse_interval(const char *text)
+{
+	struct quantity form = { .kind = DEVSIM_TIME, .bare = QUANTITY_SECOND, .step = DEVSIM_NS };
+	const char *why;
+	uint64_t ns;
+
+	if (quantity_parse(text, &form, &ns, &why))
+		usage_error("the interval '%s' %s", text, why);
+	if (ns < MIN_INTERVAL_NS)
+		usage_error("the interval '%s' is shorter than 10 ms", text);
+	return ns;
+}
+
+static void parse_options(int argc, char **argv, struct watch *watch)
 {
 	static const struct option options[] = {
 		{ "json", no_argument, NULL, 'j' },
+		{ "interval", required_argument, NULL, 'i' },
+		{ "count", required_argument, NULL, 'c' },
 		COMMON_OPTIONS,
 	};
-	bool json = false;
-	const char *name;
-	int device;
+	int option;
 
-	while (command_option(argc, argv, options) >= 0)
-		json = true;
+	while ((option = command_option(argc, argv, options)) >= 0) {
+		if (option == 'i')
+			watch->interval_ns = parse_interval(optarg);
+		else if (option == 'c')
+			watch->count = command_number("--count", optarg, 1, INT64_MAX);
+		else
+			watch->json = true;
+	}
+	if (watch->count && !watch->interval_ns)
+		usage_error("--count needs --interval");
+}
+
+static int show(const struct watch *watch)
+{
+	if (device_next(0) < 0)
+		return fail(-ENODEV, "there is no device; make one with 'moneta create'");
+	if (watch->interval_ns)
+		return watch_run(watch);
+	return watch->device < 0 ? show_all(watch->json) : show_device(watch->device, watch->json);
+}
+
+static int stat_main(int argc, char **argv)
+{
+	struct watch watch = { .device = -1 };
+	const char *name;
+
+	parse_options(argc, argv, &watch);
 	name = command_operand(argc, argv);
-	if (!name)
-		return show_all(json) ? EXIT_FAILURE : EXIT_SUCCESS;
-	device = device_find(name);
-	return device < 0 || show_device(device, json) ? EXIT_FAILURE : EXIT_SUCCESS;
+	if (name) {
+		watch.device = device_find(name);
+		if (watch.device < 0)
+			return EXIT_FAILURE;
+	}
+	return show(&watch) ? EXIT_FAILURE : EXIT_SUCCESS;
 }
 
 const struct command stat_command = {
 	.name = "stat",
 	.summary = "show a device's counters",
-	.help = "Usage: moneta stat [--json] [DEVICE]\n"
+	.help = "Usage: moneta stat [--json] [DEVICE] [--interval SECONDS [--count N]]\n"
 		"\n"
 		"Show the counters of DEVICE, or of every device. DEVICE is /dev/moneta0,\n"
 		"moneta0, 0, or a path on a mounted device.\n"
 		"\n"
-		"  --json  print one object for each device, on a line of its own\n"
+		"  --json              print one object for each device, on a line of its own\n"
+		"  --interval SECONDS  show the rates over each such interval, until interrupted\n"
+		"  --count N           stop after N intervals\n"
 		"\n"
 		"Example:\n"
 		"  moneta stat --json /mnt/fast | jq .hard_misses\n",

@@ -1,0 +1,194 @@
+// SPDX-License-Identifier: MIT
+#include <inttypes.h>
+#include <string.h>
+
+#include "fields.h"
+#include "file.h"
+#include "keys.h"
+#include "message.h"
+#include "profile.h"
+#include "reader.h"
+
+#define MAX_TITLES 16
+
+struct loader {
+	struct reader reader;
+	struct notation notation;
+	struct devsim_params *params;
+	uint64_t lines[DEVSIM_KEYS]; /* where each key was given */
+	struct path base;	     /* the profile that has the other keys; empty if none */
+	unsigned int titles;
+	bool begun;
+};
+
+static bool find_shipped(const char *name, struct path *path)
+{
+	struct path directory = path_of_profiles();
+	struct listing shipped;
+	bool found = false;
+
+	listing_read(&shipped, directory.text);
+	for (int i = 0; i < shipped.count && !found; i++) {
+		found = same_name(name, shipped.entries[i]->d_name);
+		if (found)
+			*path = path_format("%s/%s", directory.text, shipped.entries[i]->d_name);
+	}
+	listing_free(&shipped);
+	return found;
+}
+
+static int refuse_name(const char *name)
+{
+	struct path directory = path_of_profiles();
+	char names[MESSAGE_MAX / 2];
+	struct listing shipped;
+
+	listing_read(&shipped, directory.text);
+	listing_join(&shipped, names, sizeof(names));
+	listing_free(&shipped);
+	return fail(-ENOENT, "there is no profile or file '%s'; %s has: %s", name, directory.text,
+		    *names ? names : "none");
+}
+
+/* Removes the comment, and the empty cells that a spreadsheet puts around a whole line. */
+static char *bare_line(char *line)
+{
+	bool quoted = false;
+	char *end;
+
+	line += strspn(line, " \t;,");
+	for (end = line; *end && (quoted || *end != '#'); end++)
+		quoted ^= *end == '"';
+	while (end > line && strchr(" \t;,", end[-1]))
+		end--;
+	*end = '\0';
+	return line;
+}
+
+/* "key = value" and "key: value" as typed, a row of a spreadsheet, or "key value". */
+static char find_separator(const char *line)
+{
+	const char *mark = strpbrk(line, "=:;,\t");
+
+	if (!mark)
+		return FIELDS_BLANKS;
+	if (*mark == '\t' && mark[strspn(mark, " \t")] == '=')
+		return '=';
+	return *mark;
+}
+
+static int read_value(struct loader *loader, enum devsim_key key, const struct fields *fields)
+{
+	const char *name = devsim_keys[key].name, *value = fields_get(fields, 1), *why;
+	const char *unit = fields_get(fields, 2);
+	bool has_unit = *unit && quantity_unit(devsim_keys[key].unit, unit);
+	char text[READER_MAX_LINE + 2];
+
+	if (loader->lines[key])
+		return reader_fail(&loader->reader, "%s was already given in line %" PRIu64, name,
+				   loader->lines[key]);
+	if (!*value)
+		return reader_fail(&loader->reader, "%s has no value", name);
+	if (fields->count > 2 + has_unit)
+		return reader_fail(&loader->reader,
+				   "'%s' follows the value of %s; a remark needs a #",
+				   fields->at[fields->count - 1], name);
+	snprintf(text, sizeof(text), "%s%s%s", value, has_unit ? " " : "", unit);
+	if (key_parse(key, text, &loader->notation, &loader->params->values[key], &why))
+		return reader_fail(&loader->reader, "%s '%s' %s", name, text, why);
+	loader->lines[key] = loader->reader.line;
+	loader->begun = true;
+	return 0;
+}
+
+/* It comes first, so that no key below it can be misspelt and pass for a title. */
+static int read_base(struct loader *loader, const struct fields *fields)
+{
+	if (loader->begun)
+		return reader_fail(&loader->reader, "base must come once, before the keys");
+	if (fields->count != 2 || !find_shipped(fields->at[1], &loader->base))
+		return reader_fail(&loader->reader,
+				   "base takes a shipped profile, such as moneta-d");
+	loader->begun = true;
+	return 0;
+}
+
+static bool is_title(struct loader *loader, const struct fields *fields, char separator)
+{
+	if (loader->begun || loader->titles++ == MAX_TITLES)
+		return false;
+	return separator != '=' || fields->count < 2;
+}
+
+static int read_line(struct loader *loader, char *line)
+{
+	char separator = find_separator(line);
+	struct fields fields;
+	const char *why = fields_split(&fields, line, separator);
+	int key = key_find(fields_get(&fields, 0));
+
+	if (why)
+		return reader_fail(&loader->reader, "%s", why);
+	if (!fields.count || fields.at[0][0] == '#')
+		return 0;
+	loader->notation.doubt_point = separator == ';';
+	if (key >= 0)
+		return read_value(loader, key, &fields);
+	if (same_name(fields.at[0], "base"))
+		return read_base(loader, &fields);
+	if (is_title(loader, &fields, separator))
+		return 0;
+	return reader_fail(&loader->reader, "unknown key '%s'; 'moneta sim --show' lists the keys",
+			   fields.at[0]);
+}
+
+static int read_file(struct loader *loader, const char *path)
+{
+	int err = reader_open(&loader->reader, path);
+	char *line;
+
+	if (err)
+		return err;
+	while (!err && (err = reader_next(&loader->reader, &line)) > 0)
+		err = read_line(loader, bare_line(line));
+	reader_close(&loader->reader);
+	return err;
+}
+
+/* Takes what `loader` lacks from `base`, which may be NULL. */
+static int complete(struct loader *loader, const struct loader *base)
+{
+	for (int key = 0; key < DEVSIM_KEYS; key++) {
+		if (loader->lines[key])
+			continue;
+		if (!base || !base->lines[key])
+			return fail(-EINVAL,
+				    "%s lacks the key %s; add it, or start with 'base = moneta-d'",
+				    loader->reader.name, devsim_keys[key].name);
+		loader->params->values[key] = base->params->values[key];
+	}
+	return 0;
+}
+
+static int complete_from_base(struct loader *loader)
+{
+	struct devsim_params params;
+	struct loader base = { .params = &params };
+
+	return read_file(&base, loader->base.text) ?: complete(loader, &base);
+}
+
+int profile_load(struct devsim_params *params, const char *name)
+{
+	struct loader loader = { .params = params };
+	struct path path = path_format("%s", name);
+	int err;
+
+	if (!find_shipped(name, &path) && strcmp(name, "-") != 0 && !strchr(name, '/') &&
+	    !file_exists(name))
+		return refuse_name(name);
+	err = read_file(&loader, path.text);
+	if (err)
+		return err;
+	return loader.base.text[0] ? complete_from_base(&loader) : complete(&loader, NULL);
+}
