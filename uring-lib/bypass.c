@@ -17,6 +17,10 @@
 
 /* Linux shortens longer requests. */
 #define MAX_REQUEST 0x7ffff000U
+/* With four levels of page tables. Buffers beyond are the kernel's to judge. */
+#define USER_SPACE_END ((1UL << 47) - PAGE_BYTES)
+/* Of the calls that a hint sends to the kernel, one in this many checks the hint. */
+#define RECHECK_INTERVAL 128
 
 struct request {
 	struct moneta_file *file;
@@ -42,7 +46,7 @@ static int check_past_end(struct request *request)
 	int ret;
 
 	STORE(file->calls_past_end, calls);
-	if (calls != 16 && calls % 128)
+	if (calls != 16 && calls % RECHECK_INTERVAL)
 		return -ENXIO;
 	ret = file_refresh_size(file);
 	if (!ret && request->positioned)
@@ -286,12 +290,32 @@ static bool is_readable(const struct iovec *vector, int count)
 static int measure(struct request *request)
 {
 	for (int i = 0; i < request->count; i++) {
-		if (request->vector[i].iov_len > MAX_REQUEST - request->total)
+		const struct iovec *segment = &request->vector[i];
+
+		if (segment->iov_len > MAX_REQUEST - request->total)
 			return -EINVAL;
-		request->total += request->vector[i].iov_len;
+		/* The kernel refuses this even in a part that a short read would not reach. */
+		if ((uintptr_t)segment->iov_base > USER_SPACE_END - segment->iov_len)
+			return -EFAULT;
+		request->total += segment->iov_len;
 	}
 	return request->total && (request->positioned || request->offset <= INT64_MAX) ? 0 :
 											 -EINVAL;
+}
+
+/* O_APPEND belongs to the open file, so another descriptor or process may have cleared it. */
+static int check_flags(struct moneta_file *file, bool write)
+{
+	int refusal = LOAD(file->refusal[write]);
+	uint32_t calls;
+
+	if (refusal != -EPERM)
+		return refusal;
+	calls = LOAD(file->appends) + 1;
+	STORE(file->appends, calls);
+	if (!(calls % RECHECK_INTERVAL))
+		file_refresh_flags(file);
+	return refusal;
 }
 
 static struct outcome bypass(struct moneta_file *file, bool write, const struct iovec *vector,
@@ -309,7 +333,7 @@ static struct outcome bypass(struct moneta_file *file, bool write, const struct 
 	struct outcome outcome;
 	int ret;
 
-	ret = failure ? 0 : LOAD(file->refusal[write]) ?: backoff_check(&file->trying);
+	ret = failure ? 0 : check_flags(file, write) ?: backoff_check(&file->trying);
 	ret = ret ?: measure(&request);
 	if (ret || !ring_acquire())
 		return (struct outcome){ .refusal = ret ?: -EDEADLK };
@@ -323,8 +347,10 @@ static struct outcome bypass(struct moneta_file *file, bool write, const struct 
 struct outcome bypass_vector(struct moneta_file *file, bool write, const struct iovec *vector,
 			     int count, int64_t offset)
 {
-	if (LOAD(file->refusal[write]))
-		return (struct outcome){ .refusal = LOAD(file->refusal[write]) };
+	int refusal = check_flags(file, write);
+
+	if (refusal)
+		return (struct outcome){ .refusal = refusal };
 	if (count <= 0 || count > IOV_MAX || !is_readable(vector, count))
 		return (struct outcome){ .refusal = -EINVAL };
 	return bypass(file, write, vector, count, offset, 0);

@@ -11,7 +11,10 @@
 #include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/resource.h>
 #include <sys/vfs.h>
+
+#include "bypass.h"
 
 #define CHUNK_SIZE (1ULL << 20)
 
@@ -50,6 +53,16 @@ static bool is_worth_filling(const struct moneta_file *file)
 	       status.f_bavail > status.f_blocks / 4;
 }
 
+/* Allocating sets the times and tells watchers, which a write that is refused does not. */
+static bool may_be_refused(const struct moneta_file *file, uint64_t offset, uint64_t length)
+{
+	struct rlimit limit = { 0 };
+
+	if (sys(SYS_prlimit64, 0, RLIMIT_FSIZE, NULL, &limit) || offset + length > limit.rlim_cur)
+		return true;
+	return (offset | length) % SECTOR_SIZE && sys(SYS_fcntl, file->fd, F_GETFL) & O_DIRECT;
+}
+
 void chunk_allocate(struct moneta_file *file, uint64_t offset, uint64_t length)
 {
 	uint64_t start = offset - offset % CHUNK_SIZE;
@@ -62,7 +75,8 @@ void chunk_allocate(struct moneta_file *file, uint64_t offset, uint64_t length)
 	chunks = chunks_of(file);
 	if (!chunks || extent_map_find(chunks, start, &found) || extent_map_add(chunks, 0, &chunk))
 		return;
-	if (file_refresh_size(file) || start >= LOAD(file->size) || !is_worth_filling(file))
+	if (file_refresh_size(file) || start >= LOAD(file->size) || !is_worth_filling(file) ||
+	    may_be_refused(file, offset, length))
 		return;
 	sys(SYS_fallocate, file->fd, FALLOC_FL_KEEP_SIZE, start,
 	    MIN(CHUNK_SIZE, LOAD(file->size) - start));

@@ -31,7 +31,7 @@ bool file_bind(struct moneta_file *file, struct moneta_channel *channel, int fd,
 	STORE(file->disk, status->st_dev);
 	STORE(file->position, POSITION_UNKNOWN);
 	note_status(file, status);
-	note_flags(file, sys(SYS_fcntl, fd, F_GETFL));
+	file_refresh_flags(file);
 
 	backoff_reset(&file->asking);
 	backoff_reset(&file->trying);
@@ -60,7 +60,7 @@ int file_refresh_size(struct moneta_file *file)
 {
 	struct stat status = { 0 };
 
-	if (sys(SYS_fstat, file->fd, &status) || status.st_ino != LOAD(file->inode) ||
+	if (sys_fstat(file->fd, &status) || status.st_ino != LOAD(file->inode) ||
 	    status.st_dev != LOAD(file->disk))
 		return -EXDEV;
 	note_status(file, &status);
@@ -77,8 +77,16 @@ int file_refresh_position(struct moneta_file *file)
 	return 0;
 }
 
+void file_refresh_flags(struct moneta_file *file)
+{
+	note_flags(file, sys(SYS_fcntl, file->fd, F_GETFL));
+}
+
 void file_back_off(struct moneta_file *file, struct backoff *backoff, int error)
 {
+	/* That a child of vfork() has no ring says nothing about its parent. */
+	if (error == -ENOTCONN && process_is_borrowed())
+		return;
 	backoff_fail(backoff, error);
 	STORE(file->wary, true);
 }

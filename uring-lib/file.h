@@ -40,6 +40,7 @@ struct moneta_file {
 	uint64_t reach;	   /* how far back from a miss its extent is likely to start */
 
 	uint32_t calls_past_end;
+	uint32_t appends;	/* writes left to the kernel for O_APPEND */
 	uint64_t appended_from; /* from here on the data came through the page cache lately */
 	uint32_t appended_heat; /* misses there that will still be left to the kernel */
 
@@ -59,6 +60,7 @@ void file_destroy(struct moneta_file *file);
 /* Both ask the kernel, and return -EXDEV if the descriptor is no longer this file. */
 int file_refresh_size(struct moneta_file *file);
 int file_refresh_position(struct moneta_file *file);
+void file_refresh_flags(struct moneta_file *file);
 
 void file_back_off(struct moneta_file *file, struct backoff *backoff, int error);
 

@@ -15,6 +15,7 @@ struct process *moneta_process = &before_first_use;
 /* A child inherits this, so it never has a generation that it knows from its parent. */
 static uint32_t last_generation;
 static bool ignore_filters;
+static bool added_filter;
 
 static struct process *process_page(void)
 {
@@ -61,6 +62,16 @@ bool process_ignores_filters(void)
 	return ignore_filters;
 }
 
+void process_note_added_filter(void)
+{
+	STORE(added_filter, true);
+}
+
+bool process_has_added_filter(void)
+{
+	return LOAD(added_filter);
+}
+
 bool process_is_filtered(void)
 {
 	return !ignore_filters && sys(SYS_prctl, PR_GET_SECCOMP) > 0;
@@ -84,7 +95,8 @@ enum lock_result process_lock(uint32_t *lock)
 
 static void claim_page(void)
 {
-	process_generation();
+	if (!process_has_added_filter())
+		process_generation();
 }
 
 /* Early, so that a child of vfork() is not the first to ask, and taken for the owner. */

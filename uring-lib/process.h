@@ -24,6 +24,9 @@ uint32_t process_generation(void);
 bool process_is_borrowed(void);
 /* A seccomp filter may kill a program for a system call that it would never make itself. */
 bool process_is_filtered(void);
+/* After this not even fork() makes the library call the kernel. */
+void process_note_added_filter(void);
+bool process_has_added_filter(void);
 /* Has the user vouched that the filters allow io_uring? */
 bool process_ignores_filters(void);
 

@@ -20,7 +20,7 @@ static void on_thread_exit(void *unused)
 {
 	(void)unused;
 	thread_ring.exiting = true;
-	if (thread_ring.generation != process_generation())
+	if (!ring_is_ours())
 		return;
 	STORE(thread_ring.generation, NO_GENERATION);
 	__atomic_signal_fence(__ATOMIC_SEQ_CST);
@@ -30,6 +30,12 @@ static void on_thread_exit(void *unused)
 static void create_exit_key(void)
 {
 	has_exit_key = !pthread_key_create(&exit_key, on_thread_exit);
+}
+
+/* Early, since libc allocates memory to set any key past the 32nd, which a signal handler cannot. */
+__attribute__((constructor)) static void ring_init(void)
+{
+	pthread_once(&exit_key_once, create_exit_key);
 }
 
 static int register_with_thread(int fd)

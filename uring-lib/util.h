@@ -8,11 +8,13 @@
 #define MONETA_LIB_UTIL_H
 
 #include <errno.h>
+#include <fcntl.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 #include <sys/mman.h>
 #include <sys/param.h>
+#include <sys/stat.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -50,6 +52,12 @@ static hot_inline long sys6(long number, long a, long b, long c, long d, long e,
 #define SYS_ARGS(number, a, b, c, d, e, f, ...) \
 	sys6(number, (long)(a), (long)(b), (long)(c), (long)(d), (long)(e), (long)(f))
 #define sys(...) SYS_ARGS(__VA_ARGS__, 0, 0, 0, 0, 0, 0, 0)
+
+/* By the same system call as libc's loader, which any seccomp filter that we inherit has let pass. */
+static inline long sys_fstat(long fd, struct stat *status)
+{
+	return sys(SYS_newfstatat, fd, "", status, AT_EMPTY_PATH);
+}
 
 /* Returns NULL on failure. */
 static inline void *map_pages(void *at, size_t size, int protection, int flags, int fd, long offset)

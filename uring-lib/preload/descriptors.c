@@ -13,7 +13,7 @@ uintptr_t descriptors_first_block[SLOTS_PER_BLOCK];
 static uintptr_t *later_blocks[INT_MAX / SLOTS_PER_BLOCK + 1];
 /* No slot above this one has been used. */
 static unsigned int highest;
-static bool given_up;
+static bool has_seen_moneta;
 
 static uintptr_t *find_slot(int fd)
 {
@@ -72,9 +72,16 @@ static struct moneta_file *examine(int fd)
 	uintptr_t *slot;
 	int device;
 
-	if (LOAD(given_up))
+	if (process_has_added_filter()) {
+		slot = find_slot(fd);
+		if (slot)
+			set_state(slot, SLOT_OTHER);
 		return NULL;
-	slot = sys(SYS_fstat, fd, &status) ? NULL : make_slot(fd);
+	}
+	/* A child of vfork() has its own descriptors, but would write in its parent's slots. */
+	if (fd < 0 || (LOAD(has_seen_moneta) && process_is_borrowed()))
+		return NULL;
+	slot = sys_fstat(fd, &status) ? NULL : make_slot(fd);
 	if (!slot)
 		return NULL;
 	device = S_ISREG(status.st_mode) ? locate_device(status.st_dev) : -EXDEV;
@@ -82,6 +89,7 @@ static struct moneta_file *examine(int fd)
 		set_state(slot, SLOT_OTHER);
 		return NULL;
 	}
+	STORE(has_seen_moneta, true);
 	file = file_for(slot);
 	if (!file || !file_bind(file, channel_hidden(device), fd, &status))
 		return NULL;
@@ -125,6 +133,6 @@ void descriptor_forget_range(unsigned int first, unsigned int last)
 
 void descriptors_give_up(void)
 {
-	STORE(given_up, true);
+	process_note_added_filter();
 	descriptor_forget_range(0, UINT_MAX);
 }

@@ -17,9 +17,9 @@
  * with a dangling one.
  */
 enum {
-	SLOT_UNKNOWN,
-	SLOT_OTHER,
-	SLOT_MONETA,
+	SLOT_UNKNOWN = 0,
+	SLOT_OTHER = 1,
+	SLOT_MONETA = 2,
 	SLOT_STATE = 3
 };
 

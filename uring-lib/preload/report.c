@@ -19,7 +19,7 @@ __attribute__((constructor)) static void report_init(void)
 
 	if (fd < 0)
 		return;
-	if (!sys(SYS_fstat, fd, &status) && status.st_size == sizeof(*report))
+	if (!sys_fstat(fd, &status) && status.st_size == sizeof(*report))
 		report = map_pages(NULL, sizeof(*report), PROT_READ | PROT_WRITE, MAP_SHARED,
 				   (int)fd, 0);
 	sys(SYS_close, fd);
