@@ -1,0 +1,200 @@
+// SPDX-License-Identifier: MIT
+/*
+ * The same random file calls, from several processes, with and without the
+ * preload library. Nothing that a program can see may differ.
+ *
+ * Round N has the seed MONETA_SEED + N, and MONETA_ROUNDS says how many there are.
+ */
+
+#include <semaphore.h>
+#include <signal.h>
+#include <sys/mman.h>
+#include <sys/prctl.h>
+#include <sys/wait.h>
+
+#include <moneta/report.h>
+
+#include "support/disk.h"
+#include "support/random_calls.h"
+#include "support/spawn.h"
+
+#define PROCESSES      3
+#define CALLS	       2000
+#define DEFAULT_ROUNDS 3
+/* Many calls are meant for the kernel: appends, holes, cached data, bad arguments. */
+#define LEAST_PERCENT_BYPASSED 15
+
+struct round {
+	struct observation seen[CALLS + CALL_FILES];
+};
+
+/* Shared by the processes of a round. Only the one whose turn it is runs. */
+struct table {
+	struct rng rng;
+	unsigned int calm;
+	size_t made;
+	struct round *round;
+	sem_t turn[PROCESSES];
+};
+
+static struct table *table;
+
+static void *map_shared(const char *path, size_t size)
+{
+	int fd = must(open(path, O_RDWR | O_CREAT, 0600));
+	void *memory;
+
+	must(ftruncate(fd, size));
+	memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
+	require(memory != MAP_FAILED, "mmap: %s", strerror(errno));
+	close(fd);
+	return memory;
+}
+
+static void take_turn(void *process)
+{
+	for (int left = 1 + rng_below(&table->rng, 16); left && table->made < CALLS; left--) {
+		struct observation *seen = &table->round->seen[table->made++];
+
+		seen->process = (intptr_t)process;
+		calls_make_one(&table->rng, table->calm, seen);
+	}
+}
+
+static void take_turns(void *process)
+{
+	must(prctl(PR_SET_PDEATHSIG, SIGKILL));
+	while (!sem_wait(&table->turn[(intptr_t)process]) && table->made < CALLS) {
+		if (rng_below(&table->rng, 100))
+			take_turn(process);
+		else
+			spawn_wait(spawn(take_turn, process));
+		must(sem_post(&table->turn[rng_below(&table->rng, PROCESSES)]));
+	}
+	for (int i = 0; i < PROCESSES; i++)
+		must(sem_post(&table->turn[i]));
+}
+
+static void play_round(uint64_t seed, struct round *round)
+{
+	static const unsigned int calms[] = { 8, 25, 100 };
+
+	*table = (struct table){ { seed }, calms[seed % ARRAY_SIZE(calms)], .round = round };
+	calls_begin(&table->rng);
+	for (intptr_t i = 0; i < PROCESSES; i++)
+		must(sem_init(&table->turn[i], true, !i));
+	for (intptr_t i = 0; i < PROCESSES; i++)
+		spawn(take_turns, (void *)i);
+	/* In any order: the others would wait for ever for one that has failed. */
+	for (int i = 0; i < PROCESSES; i++)
+		spawn_wait(-1);
+	calls_end(&round->seen[CALLS]);
+}
+
+static size_t round_count(void)
+{
+	const char *text = getenv("MONETA_ROUNDS");
+	size_t rounds = text && *text ? strtoul(text, NULL, 10) : DEFAULT_ROUNDS;
+
+	require(rounds, "MONETA_ROUNDS is '%s', not a positive number", text);
+	return rounds;
+}
+
+static int play(uint64_t seed, const char *log)
+{
+	struct round *rounds = map_shared(log, round_count() * sizeof(*rounds));
+
+	setenv("CMOCKA_TEST_ABORT", "1", 1);
+	table = mmap(NULL, sizeof(*table), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1,
+		     0);
+	require(table != MAP_FAILED, "mmap: %s", strerror(errno));
+	for (size_t i = 0; i < round_count(); i++)
+		play_round(seed + i, &rounds[i]);
+	return EXIT_SUCCESS;
+}
+
+/* Returns the log of a new process that has played all the rounds. */
+static const struct round *record(uint64_t seed, bool preloaded)
+{
+	char self[PATH_MAX], log[PATH_MAX], number[24];
+	const struct round *rounds;
+
+	require(realpath("/proc/self/exe", self), "realpath: %s", strerror(errno));
+	snprintf(log, sizeof(log), "%s/log", getenv("TMPDIR") ?: "/tmp");
+	snprintf(number, sizeof(number), "%" PRIu64, seed);
+	run_program((const char *[]){ self, preloaded ? "preloaded" : "plain", number, log, NULL },
+		    NULL, 0);
+	rounds = map_shared(log, round_count() * sizeof(*rounds));
+	must(unlink(log));
+	return rounds;
+}
+
+static void show(const char *label, size_t index, const struct observation *seen)
+{
+	printf("%s %zu: process %ld, %s(fd %ld, flags %#lo, at %ld, length %ld) = %ld, errno %ld, "
+	       "position %ld, size %ld, digest %lx\n",
+	       label, index, seen->process, seen->call, seen->fd, seen->flags, seen->offset,
+	       seen->length, seen->result, seen->error, seen->position, seen->size, seen->digest);
+}
+
+static bool agree(uint64_t seed, const struct round *plain, const struct round *preloaded)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(plain->seen); i++) {
+		if (!memcmp(&plain->seen[i], &preloaded->seen[i], sizeof(plain->seen[i])))
+			continue;
+		printf("MONETA_SEED=%" PRIu64 " MONETA_ROUNDS=1 differs:\n", seed);
+		for (size_t before = i - MIN(i, 3); before < i; before++)
+			show("   both", before, &plain->seen[before]);
+		show(" kernel", i, &plain->seen[i]);
+		show("library", i, &preloaded->seen[i]);
+		return false;
+	}
+	return true;
+}
+
+static void assert_enough_bypassed(const struct moneta_report *report)
+{
+	uint64_t bypassed = 0, calls = round_count() * CALLS;
+
+	for (int i = 0; i < MONETA_REPORT_SHARDS; i++)
+		bypassed += report->shards[i].bypassed;
+	printf("%" PRIu64 " of %" PRIu64 " calls bypassed\n", bypassed, calls);
+	assert_true(100 * bypassed >= LEAST_PERCENT_BYPASSED * calls);
+	/* The device's word for it, not only the library's. */
+	assert_true(counter("stats/commands") >= bypassed);
+}
+
+TEST(random_calls_give_the_same_results_with_and_without_the_library)
+{
+	uint64_t seed = rng_start().state;
+	const struct round *plain = record(seed, false), *preloaded;
+	const struct moneta_report *report;
+	char path[PATH_MAX];
+	size_t differing = 0;
+
+	assert_int_equal(counter("stats/commands"), 0);
+	snprintf(path, sizeof(path), "%s/report", getenv("TMPDIR") ?: "/tmp");
+	report = map_shared(path, sizeof(*report));
+	must(setenv(MONETA_REPORT_ENV, path, 1));
+	preloaded = record(seed, true);
+	must(unlink(path));
+
+	for (size_t i = 0; i < round_count(); i++)
+		differing += !agree(seed + i, &plain[i], &preloaded[i]);
+	assert_enough_bypassed(report);
+	assert_int_equal(differing, 0);
+}
+
+int main(int argc, char **argv)
+{
+	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(random_calls_give_the_same_results_with_and_without_the_library),
+	};
+
+	setlinebuf(stdout);
+	if (argc != 4)
+		return run_on_each_file_system(tests);
+	if (!strcmp(argv[1], "preloaded"))
+		restart_preloaded(argv);
+	return play(strtoull(argv[2], NULL, 10), argv[3]);
+}
