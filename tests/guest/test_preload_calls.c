@@ -53,14 +53,24 @@ WARM_TEST(a_fortified_read_still_catches_an_overflow, BLOCK)
 	assert_int_equal(kernel_position(w->fd), 0);
 }
 
-/* Lets the library learn that the lowest free number is no Moneta file, and closes it again. */
-static int mislead(void)
+/* Lets the library learn that the lowest free number is no Moneta file. */
+static int use_other_file(void)
 {
 	int fd = must(open("/dev/null", O_RDONLY));
 	char byte;
 
 	must(read(fd, &byte, 1));
-	must(syscall(SYS_close, fd));
+	return fd;
+}
+
+/* Leaves it believing that of a number which is free again. */
+static int mislead(void)
+{
+	int fd = use_other_file();
+	long result = SYS_close;
+
+	__asm__ volatile("syscall" : "+a"(result) : "D"(fd) : "rcx", "r11", "memory");
+	assert_int_equal(result, 0);
 	return fd;
 }
 
@@ -135,17 +145,19 @@ WARM_TEST(a_descriptor_from_a_socket_bypasses, BLOCK)
 	int sockets[2];
 
 	must(socketpair(AF_UNIX, SOCK_DGRAM, 0, sockets));
-	check_source(w, through_socket(sockets, w->fd));
+	close(use_other_file());
+	warm_check(w, through_socket(sockets, w->fd));
 }
 
 WARM_TEST(descriptors_from_stdio_and_raw_system_calls_bypass, BLOCK)
 {
 	FILE *stream;
 
-	check_source(w, syscall(SYS_openat, AT_FDCWD, "file", O_RDWR));
-	mislead();
+	must(syscall(SYS_close, use_other_file()));
+	warm_check(w, must(syscall(SYS_openat, AT_FDCWD, "file", O_RDWR)));
+	close(use_other_file());
 	stream = fopen("file", "r+");
-	assert_non_null(stream);
+	require(stream, "fopen: %s", strerror(errno));
 	warm_check(w, fileno(stream));
 	fclose(stream);
 }
@@ -243,7 +255,7 @@ WARM_TEST(stdio_sees_and_is_seen, BLOCK)
 	FILE *stream = fopen("file", "r+");
 	unsigned char bytes[2000];
 
-	assert_non_null(stream);
+	require(stream, "fopen: %s", strerror(errno));
 	warm_check(w, w->fd);
 	assert_int_equal(fread(bytes, 1, sizeof(bytes), stream), sizeof(bytes));
 	assert_bytes(bytes, w->file.bytes, sizeof(bytes));

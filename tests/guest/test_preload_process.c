@@ -157,7 +157,7 @@ WARM_TEST(parent_and_child_bypass_after_fork, BLOCK)
 	warm_check(w, w->fd);
 }
 
-/* NOLINTBEGIN(*vfork*, *Vfork*): programs do more after vfork() than they should. */
+/* NOLINTBEGIN(*fork*, *unsafe-functions, cert-*): programs do more after vfork() than they should. */
 static pid_t borrow_and_redirect(const struct warm *w, int null)
 {
 	pid_t pid = vfork();
@@ -169,7 +169,7 @@ static pid_t borrow_and_redirect(const struct warm *w, int null)
 			_exit(1);
 	_exit(dup2(null, w->fd) < 0 || write(w->fd, "x", 1) != 1);
 }
-/* NOLINTEND(*vfork*, *Vfork*) */
+/* NOLINTEND(*fork*, *unsafe-functions, cert-*) */
 
 WARM_TEST(a_child_of_vfork_leaves_its_parent_bypassing, BLOCK)
 {
@@ -310,9 +310,9 @@ static void status_line(const char *start, char line[256])
 {
 	FILE *status = fopen("/proc/self/status", "r");
 
-	assert_non_null(status);
+	require(status, "fopen: %s", strerror(errno));
 	do
-		assert_non_null(fgets(line, 256, status));
+		require(fgets(line, 256, status), "no line starts with %s", start);
 	while (strncmp(line, start, strlen(start)) != 0);
 	fclose(status);
 }
@@ -353,7 +353,7 @@ static bool has_mapped(const char *name)
 	bool found = false;
 	char line[512];
 
-	assert_non_null(maps);
+	require(maps, "fopen: %s", strerror(errno));
 	while (fgets(line, sizeof(line), maps))
 		found |= !!strstr(line, name);
 	fclose(maps);
