@@ -272,26 +272,50 @@ static __u64 time_at_head(const struct devsim_datapath *path, const struct devsi
 			  devsim_datapath_array_floor(path, request->op, request->left - depth));
 }
 
-/* The lesser of @best and a lower bound on the first end of a request in @queue. */
-static __u64 earliest_end(const struct devsim_model *model, const struct devsim_queue *queue,
-			  __u64 best)
+/* A lower bound on the end of a request with @left bytes to go, the last of them @sent. */
+static __u64 end_floor(const struct devsim_model *model, enum devsim_op op, __u64 left, __u64 start,
+		       __u64 sent)
+{
+	return devsim_max(sent, start + devsim_datapath_array_floor(&model->datapath, op, left)) +
+	       model->notify_time;
+}
+
+/* These two give the lesser of @best and a lower bound on the first end of a request in @queue. */
+static __u64 earliest_in_order(const struct devsim_model *model, const struct devsim_queue *queue,
+			       __u64 best)
 {
 	const struct devsim_datapath *path = &model->datapath;
-	__u64 link[DEVSIM_WAYS] = { path->link[DEVSIM_READ].free, path->link[DEVSIM_WRITE].free };
+	__u64 sent[DEVSIM_WAYS] = { path->link[DEVSIM_READ].free, path->link[DEVSIM_WRITE].free };
 	__u64 start = start_time(model, queue);
 
 	for (const struct devsim_request *r = queue->head; r && start < best; r = r->next) {
-		__u64 sent = devsim_max(start, link[r->op]) +
-			     devsim_datapath_link_floor(path, r->left);
-		__u64 stored = start + devsim_datapath_array_floor(path, r->op, r->left);
-
-		best = devsim_min(best, devsim_max(sent, stored) + model->notify_time);
-		if (path->params.scheduler != DEVSIM_ROUND_ROBIN) {
-			link[r->op] = sent;
-			start += time_at_head(path, r);
-		}
+		sent[r->op] =
+			devsim_max(start, sent[r->op]) + devsim_datapath_link_floor(path, r->left);
+		best = devsim_min(best, end_floor(model, r->op, r->left, start, sent[r->op]));
+		start += time_at_head(path, r);
 	}
 	return best;
+}
+
+static __u64 earliest_in_turns(const struct devsim_model *model, const struct devsim_queue *queue,
+			       __u64 best)
+{
+	const struct devsim_datapath *path = &model->datapath;
+	__u64 start = start_time(model, queue), least = DEVSIM_NEVER, others = 0, share, sent;
+	enum devsim_op op;
+
+	if (start >= best)
+		return best;
+	op = queue->head->op;
+	for (const struct devsim_request *r = queue->head; r; r = r->next) {
+		least = devsim_min(least, r->left);
+		others += r != queue->head;
+	}
+	/* Each of the others gets as many turns but one, and one of its turns may be short. */
+	share = least - devsim_min(least, 2 * path->params.transfer_size);
+	sent = devsim_max(start, path->link[op].free) + devsim_datapath_link_floor(path, least) +
+	       others * devsim_datapath_link_floor(path, share);
+	return devsim_min(best, end_floor(model, op, least, start, sent));
 }
 
 /* Those that are stalled or behind a barrier cannot end before one of those looked at here. */
@@ -301,7 +325,11 @@ __u64 devsim_model_next(const struct devsim_model *model)
 
 	if (model->finished.head)
 		return model->finished.head->completed;
-	for (unsigned int way = 0; way < DEVSIM_WAYS; way++)
-		best = earliest_end(model, &model->queues[way], best);
+	for (unsigned int way = 0; way < DEVSIM_WAYS; way++) {
+		if (model->datapath.params.scheduler == DEVSIM_ROUND_ROBIN)
+			best = earliest_in_turns(model, &model->queues[way], best);
+		else
+			best = earliest_in_order(model, &model->queues[way], best);
+	}
 	return best == DEVSIM_NEVER ? best : to_ns(model, best);
 }
