@@ -49,7 +49,10 @@ ssize_t moneta_pwrite(struct moneta_file *file, const void *buffer, size_t lengt
 
 /* Requests on the program's own ring. */
 
-/* The library's notes on one request, which the program keeps until that is complete. */
+/*
+ * The library's notes on one request, which the program keeps until that is
+ * complete. Its address is the SQE's user_data, unless the program sets another.
+ */
 struct moneta_request {
 	uint64_t opaque[8];
 };
@@ -65,12 +68,12 @@ void moneta_prep_read_fixed(struct io_uring_sqe *sqe, struct moneta_request *req
 void moneta_prep_write_fixed(struct io_uring_sqe *sqe, struct moneta_request *request,
 			     struct moneta_file *file, const void *buffer, unsigned int length,
 			     int64_t offset, uint16_t buffer_index);
-int moneta_prep_read_dma(struct io_uring_sqe *sqe, struct moneta_request *request,
-			 struct moneta_file *file, unsigned int tag, unsigned int length,
-			 int64_t offset);
-int moneta_prep_write_dma(struct io_uring_sqe *sqe, struct moneta_request *request,
+void moneta_prep_read_dma(struct io_uring_sqe *sqe, struct moneta_request *request,
 			  struct moneta_file *file, unsigned int tag, unsigned int length,
 			  int64_t offset);
+void moneta_prep_write_dma(struct io_uring_sqe *sqe, struct moneta_request *request,
+			   struct moneta_file *file, unsigned int tag, unsigned int length,
+			   int64_t offset);
 int moneta_prep_mode(struct io_uring_sqe *sqe, struct moneta_request *request,
 		     enum moneta_mode mode);
 /* Returns the result, or -EINPROGRESS if it has put the request on @ring again. */
@@ -85,6 +88,7 @@ int moneta_pread_async(struct moneta_queue *queue, struct moneta_file *file, voi
 		       unsigned int length, int64_t offset, struct moneta_aio **aio);
 int moneta_pwrite_async(struct moneta_queue *queue, struct moneta_file *file, const void *buffer,
 			unsigned int length, int64_t offset, struct moneta_aio **aio);
+/* Returns 1 if it is complete, and else 0. Only moneta_aio_wait() frees it. */
 int moneta_aio_test(struct moneta_aio *aio);
 int moneta_aio_wait(struct moneta_aio *aio);
 

@@ -29,6 +29,7 @@ int moneta_channel_open(int fd, struct moneta_channel **result)
 	struct moneta_channel *channel;
 	int ret;
 
+	*result = NULL;
 	if (device < 0)
 		return device;
 	channel = alloc_pages(sizeof(*channel));
@@ -102,10 +103,9 @@ int moneta_file_open(struct moneta_channel *channel, int fd, struct moneta_file 
 	int device = device_of(fd, &status);
 	struct moneta_file *file;
 
+	*result = NULL;
 	if (device < 0 && device != -EXDEV)
 		return device;
-	if (channel && device != (int)channel->device)
-		return -EXDEV;
 	file = alloc_pages(sizeof(*file));
 	if (!file)
 		return -ENOMEM;
@@ -113,8 +113,8 @@ int moneta_file_open(struct moneta_channel *channel, int fd, struct moneta_file 
 		moneta_file_close(file);
 		return -ENOMEM;
 	}
-	if (!channel)
-		file->refusal[false] = file->refusal[true] = -ENOTCONN;
+	if (!channel || device != (int)channel->device)
+		file->refusal[false] = file->refusal[true] = channel ? -EXDEV : -ENOTCONN;
 	*result = file;
 	return 0;
 }

@@ -1,20 +1,16 @@
 // SPDX-License-Identifier: MIT
 /* The synchronous calls. */
 
+#include "sync.h"
+
 #include <moneta.h>
 
 #include "bypass.h"
 
-static noinline ssize_t finish(struct moneta_file *file, bool write, const void *buffer,
-			       size_t length, int64_t offset, int failure)
+ssize_t sync_by_kernel(struct moneta_file *file, bool write, const void *buffer, size_t length,
+		       int64_t offset)
 {
-	struct outcome outcome = bypass_buffer(file, write, buffer, length, offset, failure);
 	ssize_t result;
-
-	if (outcome.refusal)
-		file_count_fallback(file, outcome.refusal);
-	if (outcome.done)
-		return outcome.result;
 
 	if (offset == AT_POSITION)
 		result = sys(write ? SYS_write : SYS_read, file->fd, buffer, length);
@@ -23,6 +19,16 @@ static noinline ssize_t finish(struct moneta_file *file, bool write, const void 
 	if (result > 0)
 		file_note_kernel_io(file, write, offset, result);
 	return result;
+}
+
+static noinline ssize_t finish(struct moneta_file *file, bool write, const void *buffer,
+			       size_t length, int64_t offset, int failure)
+{
+	struct outcome outcome = bypass_buffer(file, write, buffer, length, offset, failure);
+
+	if (outcome.refusal)
+		file_count_fallback(file, outcome.refusal);
+	return outcome.done ? outcome.result : sync_by_kernel(file, write, buffer, length, offset);
 }
 
 static hot_inline ssize_t call(struct moneta_file *file, bool write, const void *buffer,
