@@ -8,6 +8,8 @@ PRELOAD_SRCS	:= $(wildcard uring-lib/preload/*.c)
 LIB_STATIC	:= $(if $(LIB_SRCS),$(B)/lib/libmoneta.a)
 LIB_SHARED	:= $(if $(LIB_SRCS),$(B)/lib/libmoneta.so)
 PRELOAD		:= $(if $(PRELOAD_SRCS),$(B)/lib/moneta/libmoneta-preload.so)
+LIB_PC		:= $(B)/lib/pkgconfig/moneta.pc
+LIB_VERSION	:= $(shell sed -n 's/.*define MONETA_VERSION "\(.*\)"/\1/p' tools/moneta/main.c)
 EXAMPLES	:= $(patsubst %.c,$(B)/%,$(wildcard examples/*.c))
 
 # Packing a few fields into vectors takes more instructions than storing them.
@@ -24,8 +26,10 @@ $(eval $(call flavour,lib,$(HOT_CFLAGS) -ffat-lto-objects))
 $(eval $(call flavour,preload,$(PRELOAD_CFLAGS)))
 
 .PHONY: lib examples
-lib: $(LIB_STATIC) $(LIB_SHARED) $(PRELOAD)
+lib: $(LIB_STATIC) $(LIB_SHARED) $(LIB_PC) $(PRELOAD)
 examples: $(EXAMPLES)
+# tests/unit/test_library.sh looks at the library as it is built.
+test-unit: $(LIB_SHARED) $(LIB_STATIC) $(LIB_PC)
 
 $(B)/lib/libmoneta.a: $(call objects,lib,$(LIB_SRCS))
 	$(call step,AR) rm -f $@ && $(AR) rcs $@ $^
@@ -36,9 +40,17 @@ $(B)/lib/libmoneta.so.1: $(call objects,lib,$(LIB_SRCS)) uring-lib/libmoneta.map
 $(B)/lib/libmoneta.so: $(B)/lib/libmoneta.so.1
 	$(call step,LN) ln -sf $(<F) $@
 
+# $(call pkg_config,INCLUDEDIR,LIBDIR) prints moneta.pc for a library in those places.
+pkg_config = sed -e '/^\#/d' -e 's|@INCLUDEDIR@|$(1)|; s|@LIBDIR@|$(2)|; s|@VERSION@|$(LIB_VERSION)|' \
+		 uring-lib/api/moneta.pc.in
+
+$(LIB_PC): uring-lib/api/moneta.pc.in mk/lib.mk
+	$(call step,GEN) $(call pkg_config,$(CURDIR)/include,$(abspath $(B)/lib)) >$@
+
 $(B)/lib/moneta/libmoneta-preload.so: $(call objects,preload,$(PRELOAD_SRCS) $(CORE_SRCS)) \
 				      uring-lib/preload/preload.map
 	$(call link,$(PRELOAD_CFLAGS) $(SHARED_LDFLAGS) -z now -luring)
 
 $(EXAMPLES): $(B)/%: $(B)/obj/user/%.o $(LIB_SHARED)
-	$(call link,-Xlinker -rpath='$$ORIGIN/../lib' -L$(B)/lib -lmoneta -luring -pthread)
+	$(call link,-Xlinker -rpath='$$ORIGIN/../lib' -L$(B)/lib -Xlinker --as-needed \
+		-lmoneta -luring -pthread)
