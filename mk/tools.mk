@@ -10,7 +10,7 @@ tools: $(B)/bin/moneta $(PROFILES)
 $(filter $(B)/obj/user/tools/%,$(TOOL_OBJS)): | $(SKELETON)
 
 $(B)/bin/moneta: $(TOOL_OBJS) | $(PROFILES)
-	$(call link,-lbpf -lkmod -ljson-c -lblkid -luring -pthread)
+	$(call link,-lbpf -lkmod -ljson-c -lblkid -luring -lm -pthread)
 
 $(PROFILES): $(B)/share/moneta/%: %
 	$(call step,COPY) cp $< $@

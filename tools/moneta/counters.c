@@ -18,8 +18,7 @@ static int read_group(int device, const char *group, struct json_object *into)
 		uint64_t value;
 
 		err = file_read_number(path_format("%s/%s", directory.text, name).text, &value);
-		json_object_object_add(into, name,
-				       value == UINT64_MAX ? NULL : json_object_new_uint64(value));
+		output_add_count(into, name, value);
 	}
 	listing_free(&counters);
 	if (err)

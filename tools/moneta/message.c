@@ -7,6 +7,7 @@
 #include <json-c/json.h>
 
 #include "message.h"
+#include "progress.h"
 #include "text.h"
 
 void say(const char *format, ...)
@@ -18,6 +19,7 @@ void say(const char *format, ...)
 	va_start(args, format);
 	vsnprintf(text, sizeof(text), format, args);
 	va_end(args);
+	progress_clear();
 	fprintf(stderr, "moneta: %s\n", text_escape_controls(line, sizeof(line), text));
 	errno = saved_errno; /* for fail(-errno, ...) */
 }
@@ -54,7 +56,8 @@ struct json_object *output_add_object(struct json_object *object, const char *ke
 
 void output_add_count(struct json_object *object, const char *key, uint64_t value)
 {
-	json_object_object_add(object, key, json_object_new_uint64(value));
+	json_object_object_add(object, key,
+			       value == UINT64_MAX ? NULL : json_object_new_uint64(value));
 }
 
 /* json-c would print 0.1 as 0.10000000000000001. */

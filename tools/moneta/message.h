@@ -24,7 +24,7 @@ int output_flush(void);
 /* Prints `object` on one line, and frees it. */
 void output_json(FILE *stream, struct json_object *object);
 
-/* Add a member to `object`. The first returns the new, empty object. */
+/* Add a member to `object`. The first returns the new object. A count of 2^64 - 1 is null. */
 struct json_object *output_add_object(struct json_object *object, const char *key);
 void output_add_count(struct json_object *object, const char *key, uint64_t value);
 void output_add_real(struct json_object *object, const char *key, double value);

@@ -192,3 +192,13 @@ int profile_load(struct devsim_params *params, const char *name)
 		return err;
 	return loader.base.text[0] ? complete_from_base(&loader) : complete(&loader, NULL);
 }
+
+int profile_load_changed(struct devsim_params *params, const char *name,
+			 const struct settings *changes)
+{
+	int err = profile_load(params, name);
+
+	for (size_t i = 0; i < changes->count && !err; i++)
+		err = keys_set(params, &changes->at[i]);
+	return err ?: keys_check(params);
+}

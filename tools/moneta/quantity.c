@@ -233,7 +233,7 @@ static int scale(struct decimal number, uint64_t unit, uint64_t step, uint64_t *
 	top = top / bottom + (rest >= bottom - rest);
 	*exact = !rest;
 	*value = (uint64_t)top;
-	return top >> 63 ? -ERANGE : 0;
+	return top >> 64 ? -ERANGE : 0;
 }
 
 /* Nearly every number of a trace is a few digits and nothing else. */

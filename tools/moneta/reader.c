@@ -256,3 +256,11 @@ int reader_next(struct reader *reader, char **line)
 	} while (got > 0 && **line <= ' ' && !(*line)[strspn(*line, " \t\f")]);
 	return got;
 }
+
+struct line_copy line_copy(const char *line)
+{
+	struct line_copy copy;
+
+	snprintf(copy.text, sizeof(copy.text), "%s", line);
+	return copy;
+}

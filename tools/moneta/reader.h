@@ -7,6 +7,7 @@
 #ifndef MONETA_TOOL_READER_H
 #define MONETA_TOOL_READER_H
 
+#include <errno.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -39,6 +40,13 @@ void reader_close(struct reader *reader);
  * change until the next call. Typographic blanks, quotes, dashes and the micro sign come as ASCII.
  */
 int reader_next(struct reader *reader, char **line);
+
+struct line_copy {
+	char text[READER_MAX_LINE + 1];
+};
+
+/* For trying a way to split a line that is still needed. */
+struct line_copy line_copy(const char *line);
 
 /* Says "NAME, line N: ...". */
 void reader_say(const struct reader *reader, const char *format, ...)

@@ -87,6 +87,8 @@ static uint64_t parse_interval(const char *text)
 		usage_error("the interval '%s' %s", text, why);
 	if (ns < MIN_INTERVAL_NS)
 		usage_error("the interval '%s' is shorter than 10 ms", text);
+	if (ns > INT64_MAX)
+		usage_error("the interval '%s' is too large", text);
 	return ns;
 }
 

@@ -16,7 +16,7 @@ struct sample {
 	uint64_t time;
 };
 
-static const struct column {
+static const struct rate_column {
 	const char *title;
 	const char *pointer; /* into the JSON object */
 	double scale;

@@ -1,0 +1,12 @@
+/* SPDX-License-Identifier: MIT */
+/* Prints the result of a simulation. */
+#ifndef MONETA_TOOL_OUTCOME_H
+#define MONETA_TOOL_OUTCOME_H
+
+#include "drive.h"
+
+void outcome_print(const struct devsim_sim *sim);
+/* `notes` is NULL unless it replayed a trace. */
+void outcome_print_json(const struct devsim_sim *sim, const struct trace_notes *notes);
+
+#endif /* MONETA_TOOL_OUTCOME_H */

@@ -1,0 +1,283 @@
+// SPDX-License-Identifier: MIT
+#include <stdlib.h>
+#include <string.h>
+
+#include "command.h"
+#include "keys.h"
+#include "message.h"
+#include "outcome.h"
+#include "papers.h"
+#include "profile.h"
+#include "size.h"
+
+#define DEFAULT_PROFILE "moneta-d"
+
+/* Each job is chosen by the option with its letter. */
+enum job {
+	JOB_THREADS = 'w',
+	JOB_TRACE = 't',
+	JOB_FIGURES = 'f',
+	JOB_SHOW = 'o',
+};
+
+struct request {
+	enum job job;
+	const char *profile, *path;
+	struct settings changes;
+	struct devsim_group group;
+	bool mixed, json;
+	struct timing timing;
+	uint64_t requests, seed, depth, read_percent;
+	bool given[128]; /* by the option's letter */
+};
+
+static const struct option options[] = {
+	{ "profile", required_argument, NULL, 'p' },
+	{ "set", required_argument, NULL, 'S' },
+	{ "json", no_argument, NULL, 'j' },
+	{ "seed", required_argument, NULL, 'e' },
+	{ "rw", required_argument, NULL, JOB_THREADS },
+	{ "bs", required_argument, NULL, 'b' },
+	{ "threads", required_argument, NULL, 'T' },
+	{ "rwmixread", required_argument, NULL, 'm' },
+	{ "requests", required_argument, NULL, 'n' },
+	{ "trace", required_argument, NULL, JOB_TRACE },
+	{ "depth", required_argument, NULL, 'd' },
+	{ "time-unit", required_argument, NULL, 'u' },
+	{ "figures", required_argument, NULL, JOB_FIGURES },
+	{ "show", no_argument, NULL, JOB_SHOW },
+	COMMON_OPTIONS,
+};
+
+static const char *option_name(int letter)
+{
+	const struct option *option = options;
+
+	while (option->val != letter)
+		option++;
+	return option->name;
+}
+
+static void parse_mode(struct request *request, const char *text)
+{
+	static const struct {
+		const char *name;
+		unsigned int read_percent;
+		bool random;
+	} modes[] = {
+		{ "read", 100, false },	    { "write", 0, false },    { "rw", 50, false },
+		{ "randread", 100, true },  { "randwrite", 0, true }, { "randrw", 50, true },
+		{ "readwrite", 50, false },
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(modes); i++) {
+		if (same_name(text, modes[i].name)) {
+			request->group.read_percent = modes[i].read_percent;
+			request->group.random = modes[i].random;
+			request->mixed = modes[i].read_percent % 100;
+			return;
+		}
+	}
+	usage_error("--rw takes read, write, rw, randread, randwrite or randrw, not '%s'", text);
+}
+
+static uint64_t parse_block_size(const char *text)
+{
+	const char *why = "is empty";
+	uint64_t size;
+
+	if (size_parse(text, &size, &why) || !size)
+		usage_error("the block size '%s' %s", text, why);
+	return size;
+}
+
+static uint64_t parse_time_unit(const char *text)
+{
+	struct quantity form = { .kind = DEVSIM_TIME };
+	uint64_t unit = quantity_unit(DEVSIM_TIME, text);
+	const char *why;
+
+	if (!unit && (quantity_parse(text, &form, &unit, &why) || !unit))
+		usage_error("--time-unit takes ns, us, ms, s or a time such as 100ns, not '%s'",
+			    text);
+	return unit;
+}
+
+static void parse_job(struct request *request, enum job job, const char *value)
+{
+	if (request->job && request->job != job)
+		usage_error("--%s and --%s exclude each other", option_name(request->job),
+			    option_name(job));
+	request->job = job;
+	request->path = value;
+	if (job == JOB_THREADS)
+		parse_mode(request, value);
+	else if (job != JOB_SHOW && !*value)
+		usage_error("--%s needs a path", option_name(job));
+}
+
+static void parse_option(struct request *request, int option, char *value)
+{
+	switch (option) {
+	case 'p':
+		request->profile = value;
+		break;
+	case 'S':
+		settings_add(&request->changes, value);
+		break;
+	case 'j':
+		request->json = true;
+		break;
+	case 'e':
+		request->seed = command_number("--seed", value, 0, UINT64_MAX);
+		break;
+	case 'b':
+		request->group.block_size = parse_block_size(value);
+		break;
+	case 'T':
+		request->group.threads = command_number("--threads", value, 1, DEVSIM_MAX_THREADS);
+		break;
+	case 'm':
+		request->read_percent = command_number("--rwmixread", value, 0, 100);
+		break;
+	case 'n':
+		request->requests = command_number("--requests", value, 1, INT64_MAX);
+		break;
+	case 'd':
+		request->depth = command_number("--depth", value, 1, DEVSIM_MAX_THREADS);
+		request->timing.ignore = true;
+		break;
+	case 'u':
+		request->timing.unit = parse_time_unit(value);
+		break;
+	default:
+		parse_job(request, option, value);
+	}
+}
+
+/* An option that would do nothing is refused, lest its effect be looked for in the result. */
+static void check_options(const struct request *request)
+{
+	static const char *const needless[] = {
+		[JOB_THREADS] = "du",
+		[JOB_TRACE] = "bTmn",
+		[JOB_FIGURES] = "bTmndue",
+		[JOB_SHOW] = "bTmnduej",
+	};
+
+	if (!request->job)
+		usage_error("give a workload with --rw or --trace, or --figures or --show");
+	for (const char *letter = needless[request->job]; *letter; letter++)
+		if (request->given[(int)*letter])
+			usage_error("--%s does not go with --%s", option_name(*letter),
+				    option_name(request->job));
+	if (request->given['m'] && !request->mixed)
+		usage_error("--rwmixread needs --rw rw or --rw randrw");
+	if (request->job == JOB_TRACE && request->profile && strcmp(request->path, "-") == 0 &&
+	    strcmp(request->profile, "-") == 0)
+		usage_error("the profile and the trace cannot both be standard input");
+}
+
+static void parse_arguments(int argc, char **argv, struct request *request)
+{
+	int option;
+
+	*request = (struct request){
+		.group = { .threads = 1, .block_size = 4 * DEVSIM_KIB },
+		.depth = 1,
+		.seed = 1,
+	};
+	while ((option = command_option(argc, argv, options)) >= 0) {
+		request->given[option] = true;
+		parse_option(request, option, optarg);
+	}
+	command_no_operands(argc, argv);
+	check_options(request);
+	if (request->given['m'])
+		request->group.read_percent = request->read_percent;
+}
+
+static int simulate(const struct request *request, const struct devsim_params *params,
+		    struct devsim_sim *sim)
+{
+	__u32 *counts = calloc(devsim_sim_counters(params), sizeof(*counts));
+	bool traced = request->job == JOB_TRACE;
+	struct trace_notes notes;
+	int err;
+
+	if (!counts)
+		return fail(-ENOMEM, "there is no memory for the counts of wear");
+	devsim_sim_init(sim, params, request->seed, counts);
+	sim->depth = request->depth;
+	if (traced)
+		err = drive_trace(sim, request->path, &request->timing, &notes);
+	else
+		err = drive_threads(sim, &request->group, request->requests);
+	if (!err && request->json)
+		outcome_print_json(sim, traced ? &notes : NULL);
+	else if (!err)
+		outcome_print(sim);
+	free(counts);
+	return err;
+}
+
+static int do_job(const struct request *request)
+{
+	struct papers papers = { request->path, request->profile, &request->changes,
+				 request->json };
+	static struct devsim_sim sim;
+	struct devsim_params params;
+	int err;
+
+	if (request->job == JOB_FIGURES)
+		return papers_reproduce(&papers, &sim);
+	err = profile_load_changed(&params, request->profile ?: DEFAULT_PROFILE, &request->changes);
+	if (err)
+		return err;
+	if (request->job != JOB_SHOW)
+		return simulate(request, &params, &sim);
+	keys_print(&params);
+	return 0;
+}
+
+static int sim_main(int argc, char **argv)
+{
+	struct request request;
+
+	parse_arguments(argc, argv, &request);
+	return do_job(&request) ? EXIT_FAILURE : EXIT_SUCCESS;
+}
+
+const struct command sim_command = {
+	.name = "sim",
+	.summary = "simulate a workload or a trace on a profile",
+	.help = "Usage: moneta sim [--profile NAME|FILE] [--set KEY=VALUE]... [--json]\n"
+		"                  (--rw MODE [--bs SIZE] [--threads N] | --trace FILE |\n"
+		"                   --figures DIR | --show)\n"
+		"\n"
+		"Run the device's model in simulated time. It needs no root and no module, and the\n"
+		"same arguments give the same result.\n"
+		"\n"
+		"  --profile NAME    moneta, moneta-d (the default) or a file\n"
+		"  --set KEY=VALUE   change the profile, as in read_latency=2us\n"
+		"  --show            print the profile, with the meaning of each key\n"
+		"  --json            print one object\n"
+		"  --seed N          for random addresses and the wear leveller (default 1)\n"
+		"\n"
+		"  --rw MODE         read, write, rw, randread, randwrite or randrw\n"
+		"  --bs SIZE         of each request (default 4K)\n"
+		"  --threads N       each keeps one request outstanding (default 1)\n"
+		"  --rwmixread N     percent of reads in rw and randrw (default 50)\n"
+		"  --requests N      how many to run (default: enough for a steady result)\n"
+		"\n"
+		"  --trace FILE      a fio iolog, blkparse text or CSV; - is standard input\n"
+		"  --depth N         ignore its times, and keep N requests outstanding\n"
+		"  --time-unit UNIT  of a CSV's times, if its header gives none\n"
+		"\n"
+		"  --figures DIR     draw the papers' curves as SVG, and compare with their figures\n"
+		"\n"
+		"Examples:\n"
+		"  moneta sim --profile moneta --rw randrw --bs 4K --threads 16\n"
+		"  blkparse -i sda | moneta sim --set write_latency=10us --trace -\n",
+	.main = sim_main,
+};
