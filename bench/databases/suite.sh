@@ -18,6 +18,7 @@
 [[ -z ${BENCH_SETTINGS-} ]] || read -ra SETTINGS <<<"$BENCH_SETTINGS"
 
 declare -A cost
+launch=0
 
 # Sets `now`. A counting guest's clock leaps while it is idle, so there it is the time for which
 # any task has run: the client, the server and the kernel's threads.
@@ -50,8 +51,18 @@ time_step() {
 	"${@:4}"
 	sync -f "$db_dir"
 	read_clock
-	cost[$1 $x]=$(((now - start) / $3))
+	cost[$1 $x]=$(((now - start - launch) / $3))
 	sample "$1" "$x" "$unit-$db_setting" "${cost[$1 $x]}"
+}
+
+# A server's start is not timed. Without a server each workload starts a program, so the cost of
+# starting an empty one, mostly that of `moneta run` itself, is shown apart.
+time_launch() {
+	launch=0
+	[[ -z $db_job ]] || return 0
+	db_exec true
+	time_step "$1" launch 1 db_exec true
+	launch=${cost[$1 $(column launch)]}
 }
 
 # time_database kernel|moneta: every run starts from the same files, and does the same work.
@@ -65,6 +76,7 @@ time_database() {
 	[[ $db_setting != cached ]] || find "$db_dir" -type f -exec cat {} + >/dev/null
 
 	db_start
+	time_launch "$1"
 	for workload in "${WORKLOADS[@]}"; do
 		# Or the first run would pay for fetching the programs from the host.
 		db_work "${workload%:*}" 5
@@ -89,8 +101,9 @@ compare_paths() {
 	report=$(db_take_report)
 	progress "$db_name, $db_setting: $report"
 	progress "the device so far: $(moneta stat --json "$device")"
+	[[ $report =~ bypassed\":([0-9]+),\"kernel\":([0-9]+) ]]
 	sample "$db_setting" "$db_variant" percent-bypassed \
-		"$(jq '100 * .bypassed / (.bypassed + .kernel)' <<<"$report")"
+		"$((BASH_REMATCH[1] * 1000 / (BASH_REMATCH[1] + BASH_REMATCH[2])))e-1"
 }
 
 declare_targets() {

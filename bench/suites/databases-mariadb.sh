@@ -4,7 +4,7 @@
 
 DATABASES=(mariadb)
 SETTINGS=(default small buffered)
-WORKLOADS=(simple:1500 update:600 complex:60)
+WORKLOADS=(simple:600 update:300 complex:30)
 declare -A PAPER=([simple]=1.1 [update]=1.4 [complex]=1.5)
 
 # shellcheck source=../databases/suite.sh
