@@ -19,6 +19,7 @@ db_build=${MONETA_BUILD:-$db_source/../../build}/bench/databases
 
 readonly DB_ID=65534 # nobody and nogroup
 
+db_on_restart=: # called when db_work starts over
 db_as_user=()
 ((EUID != 0)) || db_as_user=(setpriv --reuid "$DB_ID" --regid "$DB_ID" --clear-groups --)
 

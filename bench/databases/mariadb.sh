@@ -49,11 +49,21 @@ db_stop() {
 	server_stop TERM
 }
 
+# sysbench gives its threads 30 s to start, and they open files of the host. A counting guest's clock
+# can leap further than that meanwhile. No transaction has run then, so the work starts over.
 db_work() {
+	local attempt
 	local -A script=([simple]=point_select [update]=update_non_index [complex]=read_write)
 
 	db_seed=$((db_seed + 1))
-	server_work mariadb_sysbench "oltp_${script[$1]}" --events="$2" run
+	for attempt in 1 2 3 4 5; do
+		mariadb_sysbench "oltp_${script[$1]}" --events="$2" run >"$db_run/output" 2>&1 &&
+			return
+		grep -q 'threads failed to initialize' "$db_run/output" || break
+		echo "$db_name: sysbench timed out while starting, in attempt $attempt" >&2
+		"$db_on_restart"
+	done
+	db_fail "sysbench failed: $(<"$db_run/output")"
 }
 
 # The other workloads change k freely, so the invariant starts here.

@@ -36,6 +36,11 @@ read_clock() {
 	done </proc/schedstat
 }
 
+start_clock() {
+	read_clock
+	start=$now
+}
+
 # column WORKLOAD
 column() {
 	if [[ $db_name == *-* ]]; then echo "$db_variant:$1"; else echo "$1"; fi
@@ -46,9 +51,8 @@ time_step() {
 	local x start now
 
 	x=$(column "$2")
-	read_clock
-	start=$now
-	"${@:4}"
+	start_clock
+	db_on_restart=start_clock "${@:4}"
 	sync -f "$db_dir"
 	read_clock
 	cost[$1 $x]=$(((now - start - launch) / $3))
