@@ -19,8 +19,6 @@
 #define MAX_REQUEST 0x7ffff000U
 /* With four levels of page tables. Buffers beyond are the kernel's to judge. */
 #define USER_SPACE_END ((1UL << 47) - PAGE_BYTES)
-/* Of the calls that a hint sends to the kernel, one in this many checks the hint. */
-#define RECHECK_INTERVAL 128
 
 struct request {
 	struct moneta_file *file;
@@ -35,6 +33,15 @@ struct request {
 	uint64_t stuck_at; /* offset of the command that failed */
 };
 
+/* Returns whether this call should check the hints. */
+static bool count_call_past_end(struct moneta_file *file)
+{
+	uint32_t calls = LOAD(file->calls_past_end) + 1;
+
+	STORE(file->calls_past_end, calls);
+	return bypass_recheck_is_due(calls);
+}
+
 /*
  * Appends, and reads at the end, are the kernel's, and must cost next to nothing
  * here. Only now and then is it worth a look whether the hints have gone stale.
@@ -42,11 +49,9 @@ struct request {
 static int check_past_end(struct request *request)
 {
 	struct moneta_file *file = request->file;
-	uint32_t calls = LOAD(file->calls_past_end) + 1;
 	int ret;
 
-	STORE(file->calls_past_end, calls);
-	if (calls != 16 && calls % RECHECK_INTERVAL)
+	if (!count_call_past_end(file))
 		return -ENXIO;
 	ret = file_refresh_size(file);
 	if (!ret && request->positioned)
@@ -180,6 +185,15 @@ static int run_pieces(struct request *request)
 	return ret;
 }
 
+/* A miss may have told us of a truncate. The device checks the new end, as it would the old. */
+static void follow_shrinking(struct request *request)
+{
+	uint64_t size = LOAD(request->file->size);
+
+	if (!request->write && !request->claimed && size > request->offset)
+		request->length = MIN(request->length, size - request->offset);
+}
+
 /* Finds all the request's extents before any data moves. Returns the first in @first. */
 static int translate(struct request *request, struct translation *first)
 {
@@ -190,6 +204,7 @@ static int translate(struct request *request, struct translation *first)
 		ret = miss_translate(request->file, request->offset + done, request->length - done,
 				     found);
 		done += ret ? 0 : found->length;
+		follow_shrinking(request);
 	}
 	return ret;
 }
@@ -307,13 +322,8 @@ static int measure(struct request *request)
 static int check_flags(struct moneta_file *file, bool write)
 {
 	int refusal = LOAD(file->refusal[write]);
-	uint32_t calls;
 
-	if (refusal != -EPERM)
-		return refusal;
-	calls = LOAD(file->appends) + 1;
-	STORE(file->appends, calls);
-	if (!(calls % RECHECK_INTERVAL))
+	if (refusal == -EPERM && count_call_past_end(file))
 		file_refresh_flags(file);
 	return refusal;
 }

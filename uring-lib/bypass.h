@@ -32,6 +32,30 @@ struct outcome bypass_buffer(struct moneta_file *file, bool write, const void *b
 int bypass_plan(struct moneta_file *file, bool write, uint64_t offset, uint64_t length,
 		uint64_t *planned);
 
+/* Of the calls at the end of the file, these look whether the hints have gone stale. */
+static hot_inline bool bypass_recheck_is_due(uint32_t calls)
+{
+	return calls == 16 || calls == 128 || !(calls % 1024);
+}
+
+/* A short cut: the refusal of an append or of a read at the end, or zero for bypass_buffer(). */
+static hot_inline int bypass_skip(struct moneta_file *file, bool write, size_t length,
+				  int64_t offset)
+{
+	uint64_t start = offset == AT_POSITION ? LOAD(file->position) : (uint64_t)offset;
+	uint32_t calls = LOAD(file->calls_past_end) + 1;
+	int refusal = LOAD(file->refusal[write]);
+
+	if (!refusal && start < POSITION_UNKNOWN && start + (write ? length : 1) > LOAD(file->size))
+		refusal = -ENXIO;
+	else if (refusal != -EPERM)
+		return 0;
+	if (unlikely(bypass_recheck_is_due(calls)))
+		return 0;
+	STORE(file->calls_past_end, calls);
+	return refusal;
+}
+
 /*
  * The hit path: one known extent, one command. Returns the length if the call
  * is done, and else the failure for bypass_buffer().

@@ -40,7 +40,6 @@ struct moneta_file {
 	uint64_t reach;	   /* how far back from a miss its extent is likely to start */
 
 	uint32_t calls_past_end;
-	uint32_t appends;	/* writes left to the kernel for O_APPEND */
 	uint64_t appended_from; /* from here on the data came through the page cache lately */
 	uint32_t appended_heat; /* misses there that will still be left to the kernel */
 

@@ -43,6 +43,17 @@ static hot_inline uintptr_t descriptor_peek(int fd)
 	return __atomic_load_n(&descriptors_first_block[fd], __ATOMIC_ACQUIRE);
 }
 
+/* Quick tests, which leave later blocks to the functions above. */
+static hot_inline bool descriptor_is_unknown(int fd)
+{
+	return (unsigned int)fd < SLOTS_PER_BLOCK && !(descriptor_peek(fd) & SLOT_STATE);
+}
+
+static hot_inline bool descriptor_may_be_moneta(int fd)
+{
+	return (unsigned int)fd >= SLOTS_PER_BLOCK || descriptor_peek(fd) & SLOT_MONETA;
+}
+
 static hot_inline struct moneta_file *slot_file(uintptr_t slot)
 {
 	return (struct moneta_file *)(slot & ~(uintptr_t)SLOT_STATE);

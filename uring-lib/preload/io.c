@@ -43,7 +43,8 @@ static bool settle(int fd, struct outcome *outcome)
 	return !outcome->done;
 }
 
-static ssize_t noted(struct moneta_file *file, bool write, int64_t offset, ssize_t result)
+static hot_inline ssize_t noted(struct moneta_file *file, bool write, int64_t offset,
+				ssize_t result)
 {
 	if (result > 0)
 		file_note_kernel_io(file, write, offset, result);
@@ -78,6 +79,33 @@ static noinline ssize_t slow_buffer(int fd, const void *buffer, size_t length, i
 		     kernel_buffer(fd, write, positioned, buffer, length, offset));
 }
 
+static hot_inline ssize_t missed_buffer(int fd, const void *buffer, size_t length, int64_t offset,
+					bool write, int failure)
+{
+	uintptr_t slot = descriptor_peek(fd);
+	struct moneta_file *file = slot_file(slot);
+	int refusal = slot & SLOT_MONETA && !failure ? bypass_skip(file, write, length, offset) : 0;
+
+	if (!refusal)
+		return slow_buffer(fd, buffer, length, offset, write, failure);
+	report_count(refusal);
+	return noted(file, write, offset,
+		     kernel_buffer(fd, write, offset == AT_POSITION, buffer, length, offset));
+}
+
+/* Out of line, so that a hit does not pay for them. */
+static noinline ssize_t missed_read(int fd, const void *buffer, size_t length, int64_t offset,
+				    int failure)
+{
+	return missed_buffer(fd, buffer, length, offset, false, failure);
+}
+
+static noinline ssize_t missed_write(int fd, const void *buffer, size_t length, int64_t offset,
+				     int failure)
+{
+	return missed_buffer(fd, buffer, length, offset, true, failure);
+}
+
 static hot_inline ssize_t try_buffer(int fd, const void *buffer, size_t length, int64_t offset,
 				     bool write, uintptr_t slot)
 {
@@ -88,7 +116,7 @@ static hot_inline ssize_t try_buffer(int fd, const void *buffer, size_t length, 
 		ret = bypass_hit(slot_file(slot), write, buffer, length, offset);
 	}
 	if (unlikely(ret <= 0))
-		return slow_buffer(fd, buffer, length, offset, write, ret);
+		return (write ? missed_write : missed_read)(fd, buffer, length, offset, ret);
 	report_count(0);
 	return ret;
 }

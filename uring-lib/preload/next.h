@@ -68,6 +68,6 @@ void *next_symbol(void **cache, const char *name);
 
 /* With a 64-bit off_t, the *64 functions are the plain ones under another name. */
 _Static_assert(sizeof(long) == 8, "the preload library is for 64-bit programs");
-#define ALIAS(name, function) extern typeof(function) name __attribute__((alias(#function)))
+#define ALIAS(name, function) extern typeof(function)(name) __attribute__((alias(#function)))
 
 #endif /* MONETA_PRELOAD_NEXT_H */

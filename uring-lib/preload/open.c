@@ -4,37 +4,32 @@
  * what libc would, and then corrects the library's hints.
  */
 
-#include <stdarg.h>
-
 #include "descriptors.h"
 #include "next.h"
 
-/* As libc does, take the optional argument whether or not there is one. */
-#define LAST_ARGUMENT(type, after)               \
-	({                                       \
-		va_list arguments;               \
-		type value;                      \
-                                                 \
-		va_start(arguments, after);      \
-		value = va_arg(arguments, type); \
-		va_end(arguments);               \
-		value;                           \
-	})
+/* These take the optional argument whether or not there is one, which spares them va_start(). */
+int wrap_open(const char *path, int flags, mode_t mode) __asm__("open");
+int wrap_openat(int directory, const char *path, int flags, mode_t mode) __asm__("openat");
+int wrap_fcntl(int fd, int command, void *argument) __asm__("fcntl");
+
+#define WRAPPER_ALIAS(name, function) \
+	extern typeof(wrap_##function) wrap_##name __asm__(#name) __attribute__((alias(#function)))
 
 static hot_inline int fresh(int fd)
 {
-	descriptor_forget(fd);
+	if (!descriptor_is_unknown(fd))
+		descriptor_forget(fd);
 	return fd;
 }
 
-int open(const char *path, int flags, ...)
+int wrap_open(const char *path, int flags, mode_t mode)
 {
-	return fresh(next.open(path, flags, LAST_ARGUMENT(mode_t, flags)));
+	return fresh(next.open(path, flags, mode));
 }
 
-int openat(int directory, const char *path, int flags, ...)
+int wrap_openat(int directory, const char *path, int flags, mode_t mode)
 {
-	return fresh(next.openat(directory, path, flags, LAST_ARGUMENT(mode_t, flags)));
+	return fresh(next.openat(directory, path, flags, mode));
 }
 
 int creat(const char *path, mode_t mode)
@@ -75,15 +70,23 @@ int dup3(int fd, int target, int flags)
 	return fresh(next.dup3(fd, target, flags));
 }
 
-int fcntl(int fd, int command, ...)
+/* Out of line, as is seek(), so that the wrapper is a jump for everything else. */
+static noinline int set_flags(int fd, void *flags)
 {
-	int ret = next.fcntl(fd, command, LAST_ARGUMENT(void *, command));
+	int ret = next.fcntl(fd, F_SETFL, flags);
 
-	if (command == F_DUPFD || command == F_DUPFD_CLOEXEC)
-		descriptor_forget(ret);
-	else if (command == F_SETFL && descriptor_known_file(fd))
+	if (descriptor_known_file(fd))
 		descriptor_forget(fd);
 	return ret;
+}
+
+int wrap_fcntl(int fd, int command, void *argument)
+{
+	if (command == F_DUPFD || command == F_DUPFD_CLOEXEC)
+		return fresh(next.fcntl(fd, command, argument));
+	if (command == F_SETFL && descriptor_may_be_moneta(fd))
+		return set_flags(fd, argument);
+	return next.fcntl(fd, command, argument);
 }
 
 int close(int fd)
@@ -122,7 +125,7 @@ FILE *freopen(const char *path, const char *mode, FILE *stream)
 	return NEXT(freopen)(path, mode, stream);
 }
 
-off_t lseek(int fd, off_t offset, int whence)
+static noinline off_t seek(int fd, off_t offset, int whence)
 {
 	off_t position = next.lseek(fd, offset, whence);
 	struct moneta_file *file = descriptor_known_file(fd);
@@ -133,6 +136,12 @@ off_t lseek(int fd, off_t offset, int whence)
 			STORE(file->size, (uint64_t)(position - offset));
 	}
 	return position;
+}
+
+off_t lseek(int fd, off_t offset, int whence)
+{
+	return descriptor_may_be_moneta(fd) ? seek(fd, offset, whence) :
+					      next.lseek(fd, offset, whence);
 }
 
 int ftruncate(int fd, off_t length)
@@ -148,12 +157,12 @@ int ftruncate(int fd, off_t length)
 	return ret;
 }
 
-ALIAS(open64, open);
-ALIAS(openat64, openat);
+WRAPPER_ALIAS(open64, open);
+WRAPPER_ALIAS(openat64, openat);
 ALIAS(creat64, creat);
 ALIAS(__open64_2, __open_2);
 ALIAS(__openat64_2, __openat_2);
-ALIAS(fcntl64, fcntl);
+WRAPPER_ALIAS(fcntl64, fcntl);
 ALIAS(freopen64, freopen);
 ALIAS(lseek64, lseek);
 ALIAS(ftruncate64, ftruncate);
