@@ -289,8 +289,8 @@ static __u64 earliest_in_order(const struct devsim_model *model, const struct de
 	__u64 start = start_time(model, queue);
 
 	for (const struct devsim_request *r = queue->head; r && start < best; r = r->next) {
-		sent[r->op] =
-			devsim_max(start, sent[r->op]) + devsim_datapath_link_floor(path, r->left);
+		sent[r->op] = devsim_max(start, sent[r->op]) +
+			      devsim_datapath_link_floor(path, r->left);
 		best = devsim_min(best, end_floor(model, r->op, r->left, start, sent[r->op]));
 		start += time_at_head(path, r);
 	}

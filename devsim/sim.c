@@ -287,7 +287,7 @@ int devsim_sim_feed(struct devsim_sim *sim, enum devsim_op op, __u64 address, __
 	thread = take_spare(sim);
 	thread->began = asap ? sim->now : sim->last_arrival;
 	thread->request.op = op;
-	thread->request.address = address < params->capacity ? address : address % params->capacity;
+	thread->request.address = address % params->capacity;
 	thread->request.length = length;
 	thread->request.path = params->path;
 	devsim_model_submit(&sim->model, &thread->request, sim->now);

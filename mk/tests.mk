@@ -34,6 +34,12 @@ test-vm: vm
 $(UNIT_TESTS): $(B)/%: $(B)/obj/unit/%.o
 	$(call link,$(SANITIZE) -lcmocka -luring -ljson-c -lm -pthread)
 
+# From an archive the linker takes only what reading a profile needs.
+$(B)/obj/tool.a: $(filter-out %/main.o,$(TOOL_OBJS))
+	$(call step,AR) rm -f $@; $(AR) rcs $@ $^
+
+$(B)/tests/unit/test_figures: $(call objects,unit,$(wildcard devsim/*.c)) $(B)/obj/tool.a
+
 $(GUEST_TESTS): $(B)/%: $(B)/obj/user/%.o $(GUEST_SUPPORT) $(LIB_STATIC)
 	$(call link,-luring -lbpf -lcmocka -ljson-c -pthread)
 

@@ -15,9 +15,9 @@
 
 /* Link, ring and controllers each move a byte in a nanosecond. What is not set costs nothing. */
 #define COMMAND_NS 100
-#define READ_NS 1000
-#define WRITE_NS 3000
-#define ROW (8 * KIB)
+#define READ_NS	   1000
+#define WRITE_NS   3000
+#define ROW	   (8 * KIB)
 
 static inline struct devsim_params simple_params(void)
 {
@@ -47,7 +47,8 @@ static inline __u64 pick(__u64 *seed, __u64 low, __u64 high)
 /* Every order of magnitude up to @high is as likely. */
 static inline __u64 pick_magnitude(__u64 *seed, __u64 low, __u64 high)
 {
-	return pick(seed, low, devsim_max(low, high >> pick(seed, 0, devsim_log2(high / (low | 1)))));
+	return pick(seed, low,
+		    devsim_max(low, high >> pick(seed, 0, devsim_log2(high / (low | 1)))));
 }
 
 #endif /* MONETA_TESTS_DEVSIM_FIXTURE_H */

@@ -3,9 +3,9 @@
 
 #include "devsim_fixture.h"
 
-#define READ(at, bytes) { .op = DEVSIM_READ, .address = (at), .length = (bytes) }
+#define READ(at, bytes)	 { .op = DEVSIM_READ, .address = (at), .length = (bytes) }
 #define WRITE(at, bytes) { .op = DEVSIM_WRITE, .address = (at), .length = (bytes) }
-#define BARRIER { .op = DEVSIM_BARRIER }
+#define BARRIER		 { .op = DEVSIM_BARRIER }
 
 #define SMALL_READ_NS (COMMAND_NS + READ_NS + 3 * 512)
 
@@ -36,7 +36,7 @@ static __u64 run_fresh(const struct devsim_params *params, struct devsim_request
 }
 
 #define ALONE(params, request) run_fresh(params, &(struct devsim_request)request, 1)
-#define AT(now, request) run_at(now, &(struct devsim_request)request, 1)
+#define AT(now, request)       run_at(now, &(struct devsim_request)request, 1)
 
 TEST(a_lone_request_takes_the_sum_of_its_stages)
 {
@@ -85,7 +85,8 @@ TEST(controllers_work_on_the_stripes_of_a_request_side_by_side)
 	for (params.controllers = 1; params.controllers <= 8; params.controllers++) {
 		__u64 rounds = (24 + params.controllers - 1) / params.controllers;
 
-		assert_in_range(ALONE(&params, READ(0, 24 * ROW)), rounds * 500000, rounds * 600000);
+		assert_in_range(ALONE(&params, READ(0, 24 * ROW)), rounds * 500000,
+				rounds * 600000);
 		assert_int_equal(model.datapath.transfers, 24);
 	}
 }
@@ -181,7 +182,8 @@ TEST(time_is_exact_after_years)
 }
 
 /* The timers that a live device needs for each 100 requests, with @depth outstanding. */
-static unsigned int timers_needed(const struct devsim_params *params, unsigned int depth, __u64 size)
+static unsigned int timers_needed(const struct devsim_params *params, unsigned int depth,
+				  __u64 size)
 {
 	struct devsim_request requests[32], *request;
 	unsigned int timers = 0, done = 0, unused = depth;

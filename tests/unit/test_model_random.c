@@ -3,7 +3,7 @@
 
 #include "devsim_fixture.h"
 
-#define ROUNDS 400
+#define ROUNDS	 400
 #define REQUESTS 150
 
 struct script {
@@ -22,8 +22,9 @@ static void pick_params(__u64 *seed, struct devsim_params *params)
 	*params = simple_params();
 	for (unsigned int i = 0; i <= DEVSIM_KEY_gap_interval; i++) {
 		const struct devsim_key_info *info = &devsim_keys[i];
-		__u64 value = info->unit == DEVSIM_CHOICE ? pick(seed, 0, info->max) :
-							    pick_magnitude(seed, info->min, info->max);
+		__u64 value = info->unit == DEVSIM_CHOICE ?
+				      pick(seed, 0, info->max) :
+				      pick_magnitude(seed, info->min, info->max);
 
 		params->values[i] = info->flags & DEVSIM_POW2 ? 1ULL << devsim_log2(value) : value;
 	}

@@ -3,7 +3,7 @@
 
 #include "devsim_fixture.h"
 
-#define LINE 512
+#define LINE	  512
 #define MAX_LINES 300
 
 static struct devsim_wear wear;
