@@ -35,8 +35,8 @@ static __u64 run_fresh(const struct devsim_params *params, struct devsim_request
 	return run_at(0, requests, count);
 }
 
-#define ALONE(params, request) run_fresh(params, &(struct devsim_request)request, 1)
-#define AT(now, request)       run_at(now, &(struct devsim_request)request, 1)
+#define ALONE(params, ...) run_fresh(params, (struct devsim_request[]){ __VA_ARGS__ }, 1)
+#define AT(now, ...)	   run_at(now, (struct devsim_request[]){ __VA_ARGS__ }, 1)
 
 TEST(a_lone_request_takes_the_sum_of_its_stages)
 {
