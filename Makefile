@@ -42,6 +42,7 @@ help:
 	@echo '  test-databases  the long database tests, with Berkeley DB and MariaDB'
 	@echo '  test-debug      the guest tests on a kernel with KASAN, UBSAN, lockdep and kmemleak'
 	@echo '  bench           run the benchmark; SUITES="a b" picks suites, ARGS=--help shows more'
+	@echo '  bench-sim       measure the speed and memory of moneta sim, with no guest'
 	@echo '  lint            lint-format, lint-tidy, lint-shell, lint-kmod and lint-spdx'
 	@echo '  format          apply clang-format; FILES="a.c b.h" picks files, for lint too'
 	@echo '  clean           remove what was built; distclean removes the guest kernel too'

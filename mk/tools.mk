@@ -14,3 +14,10 @@ $(B)/bin/moneta: $(TOOL_OBJS) | $(PROFILES)
 
 $(PROFILES): $(B)/share/moneta/%: %
 	$(call step,COPY) cp $< $@
+
+.PHONY: bench-sim
+bench-sim: tools
+	$(Q)MONETA_BUILD=$(abspath $(B)) bench/simulator $(ARGS)
+
+# The host's tests of `moneta sim` run the built command.
+test-unit: $(if $(filter sim test_sim,$(or $(T),sim)),tools)

@@ -69,6 +69,7 @@ static int accept_header(struct source *source, const struct header *header, cha
 		return reader_fail(&source->reader, "the column '%s' contradicts --time-unit",
 				   header->fields.at[header->indexes[CSV_TIME]]);
 	source->csv.separator = separator;
+	source->csv.line = source->reader.line;
 	source->csv.count = header->fields.count;
 	memcpy(source->csv.columns, header->indexes, sizeof(header->indexes));
 	source->notation.doubt_point = separator == ';';
@@ -135,6 +136,11 @@ static int parse_stranger(struct source *source, const char *word)
 {
 	struct column column;
 
+	if (!*word)
+		return reader_fail(&source->reader, "the operation is missing%s",
+				   source->reader.line == source->csv.line + 1 ?
+					   "; units belong in the header, as in time_us" :
+					   "");
 	if (column_parse(word, &column) && column.role == CSV_OP)
 		return 0;
 	return reader_fail(&source->reader,

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-#include <stddef.h>
+#include <string.h>
 
 #include "fields.h"
 
@@ -29,8 +29,9 @@ static char *unquote(char *text, char **end)
 	while (is_blank(*text))
 		text++;
 	for (; *text; text++) {
-		if (*text == quote && *++text != quote)
-			return text;
+		if (*text == quote && text[1] != quote)
+			return text + 1;
+		text += *text == quote; /* two stand for one */
 		*(*end)++ = *text;
 	}
 	return NULL;
@@ -61,6 +62,20 @@ static const char *cut_field(char **line, char separator)
 	return NULL;
 }
 
+/* A row that starts with a spreadsheet's #N/A or #REF! is damaged, and must not vanish. */
+static bool is_comment(const char *field, int index, char separator)
+{
+	size_t error;
+
+	if (*field != '#')
+		return false;
+	if (index || separator == FIELDS_BLANKS)
+		return !index || field[1] == ' ';
+	error = strspn(field, "#/!?0ABCDEFGHIJKLMNOPQRSTUVWXYZ");
+	return field[error] != separator || !strchr("#!?AV", field[error - 1]) ||
+	       error < strlen("#N/A");
+}
+
 const char *fields_split(struct fields *fields, char *line, char separator)
 {
 	fields->count = 0;
@@ -68,7 +83,7 @@ const char *fields_split(struct fields *fields, char *line, char separator)
 		char *field = line = skip_padding(line, separator);
 		const char *why;
 
-		if (*field == '#' && (!index || field[1] == ' '))
+		if (is_comment(field, index, separator))
 			break;
 		why = cut_field(&line, separator);
 		if (why)

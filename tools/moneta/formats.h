@@ -56,6 +56,7 @@ struct source {
 	} blkparse;
 	struct csv_layout {
 		char separator;
+		uint64_t line; /* of the header */
 		int count;
 		int columns[CSV_ROLES]; /* negative if missing */
 		struct quantity forms[CSV_ROLES];

@@ -11,12 +11,27 @@
 
 #define MAX_TITLES 16
 
+enum {
+	KEY,
+	VALUE,
+	UNIT,
+	CELLS
+};
+
+/* A spreadsheet with a header, which may have other columns, in any order. */
+struct table {
+	char separator; /* 0 if there is none */
+	int width;
+	int columns[CELLS];
+};
+
 struct loader {
 	struct reader reader;
 	struct notation notation;
 	struct devsim_params *params;
 	uint64_t lines[DEVSIM_KEYS]; /* where each key was given */
 	struct path base;	     /* the profile that has the other keys; empty if none */
+	struct table table;
 	unsigned int titles;
 	bool begun;
 };
@@ -79,8 +94,8 @@ static char find_separator(const char *line)
 
 static int read_value(struct loader *loader, enum devsim_key key, const struct fields *fields)
 {
-	const char *name = devsim_keys[key].name, *value = fields_get(fields, 1), *why;
-	const char *unit = fields_get(fields, 2);
+	const char *name = devsim_keys[key].name, *value = fields_get(fields, VALUE), *why;
+	const char *unit = fields_get(fields, UNIT);
 	bool has_unit = *unit && quantity_unit(devsim_keys[key].unit, unit);
 	char text[READER_MAX_LINE + 2];
 
@@ -90,9 +105,10 @@ static int read_value(struct loader *loader, enum devsim_key key, const struct f
 	if (!*value)
 		return reader_fail(&loader->reader, "%s has no value", name);
 	if (fields->count > 2 + has_unit)
-		return reader_fail(&loader->reader,
-				   "'%s' follows the value of %s; a remark needs a #",
-				   fields->at[fields->count - 1], name);
+		return reader_fail(
+			&loader->reader,
+			"'%s' follows the value of %s, and is neither its unit nor a # remark",
+			fields->at[fields->count - 1], name);
 	snprintf(text, sizeof(text), "%s%s%s", value, has_unit ? " " : "", unit);
 	if (key_parse(key, text, &loader->notation, &loader->params->values[key], &why))
 		return reader_fail(&loader->reader, "%s '%s' %s", name, text, why);
@@ -106,7 +122,7 @@ static int read_base(struct loader *loader, const struct fields *fields)
 {
 	if (loader->begun)
 		return reader_fail(&loader->reader, "base must come once, before the keys");
-	if (fields->count != 2 || !find_shipped(fields->at[1], &loader->base))
+	if (fields->count != 2 || !find_shipped(fields->at[VALUE], &loader->base))
 		return reader_fail(&loader->reader,
 				   "base takes a shipped profile, such as moneta-d");
 	loader->begun = true;
@@ -115,31 +131,89 @@ static int read_base(struct loader *loader, const struct fields *fields)
 
 static bool is_title(struct loader *loader, const struct fields *fields, char separator)
 {
-	if (loader->begun || loader->titles++ == MAX_TITLES)
+	if (loader->begun || loader->table.separator || loader->titles++ == MAX_TITLES)
 		return false;
 	return separator != '=' || fields->count < 2;
 }
 
-static int read_line(struct loader *loader, char *line)
+static int find_column(const struct fields *fields, const char *name, const char *other_name)
 {
-	char separator = find_separator(line);
-	struct fields fields;
-	const char *why = fields_split(&fields, line, separator);
-	int key = key_find(fields_get(&fields, 0));
+	for (int i = 0; i < fields->count; i++)
+		if (same_name(fields->at[i], name) || same_name(fields->at[i], other_name))
+			return i;
+	return FIELDS_MAX;
+}
 
-	if (why)
-		return reader_fail(&loader->reader, "%s", why);
-	if (!fields.count || fields.at[0][0] == '#')
-		return 0;
+static bool read_header(struct table *table, const char *line)
+{
+	for (const char *separator = ",;\t"; *separator; separator++) {
+		struct line_copy copy = line_copy(line);
+		struct fields fields;
+
+		if (fields_split(&fields, copy.text, *separator))
+			continue;
+		table->columns[KEY] = find_column(&fields, "key", "parameter");
+		table->columns[VALUE] = find_column(&fields, "value", "values");
+		table->columns[UNIT] = find_column(&fields, "unit", "units");
+		if (table->columns[KEY] < FIELDS_MAX && table->columns[VALUE] < FIELDS_MAX) {
+			table->separator = *separator;
+			table->width = fields.count;
+			return true;
+		}
+	}
+	return false;
+}
+
+/* Leaves the key, the value and the unit, as in a line with no header above it. */
+static const char *split_row(const struct table *table, char *line, struct fields *cells)
+{
+	struct fields row;
+	const char *why = fields_split(&row, line, table->separator);
+
+	cells->count = 0;
+	for (int i = 0; i < CELLS; i++) {
+		cells->at[i] = (char *)fields_get(&row, table->columns[i]);
+		if (*cells->at[i])
+			cells->count = i + 1;
+	}
+	return why ?: row.count > table->width ? "there are more fields than the header has" : NULL;
+}
+
+static int read_fields(struct loader *loader, const struct fields *fields, char separator)
+{
+	int key = key_find(fields->at[KEY]);
+
 	loader->notation.doubt_point = separator == ';';
 	if (key >= 0)
-		return read_value(loader, key, &fields);
-	if (same_name(fields.at[0], "base"))
-		return read_base(loader, &fields);
-	if (is_title(loader, &fields, separator))
+		return read_value(loader, key, fields);
+	if (same_name(fields->at[KEY], "base"))
+		return read_base(loader, fields);
+	if (is_title(loader, fields, separator))
 		return 0;
 	return reader_fail(&loader->reader, "unknown key '%s'; 'moneta sim --show' lists the keys",
-			   fields.at[0]);
+			   fields->at[KEY]);
+}
+
+static int read_line(struct loader *loader, char *line)
+{
+	char separator = loader->table.separator;
+	struct fields fields;
+	const char *why;
+
+	if (separator) {
+		why = split_row(&loader->table, line, &fields);
+	} else {
+		if (!loader->begun && read_header(&loader->table, line))
+			return 0;
+		line = bare_line(line);
+		separator = find_separator(line);
+		why = fields_split(&fields, line, separator);
+	}
+	if (why)
+		return reader_fail(&loader->reader, "%s", why);
+	if (!fields.count || fields.at[KEY][0] == '#')
+		return 0;
+	return read_fields(loader, &fields, separator);
 }
 
 static int read_file(struct loader *loader, const char *path)
@@ -150,7 +224,7 @@ static int read_file(struct loader *loader, const char *path)
 	if (err)
 		return err;
 	while (!err && (err = reader_next(&loader->reader, &line)) > 0)
-		err = read_line(loader, bare_line(line));
+		err = read_line(loader, line);
 	reader_close(&loader->reader);
 	return err;
 }

@@ -4,11 +4,12 @@
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
+#include <sys/param.h>
 
 #include "quantity.h"
 #include "size.h"
 
-#define MAX_EXPONENT 40
+#define MAX_EXPONENT 100000 /* more than the digits of any line or argument can make up for */
 #define UNIT_NAMES   6
 
 /* Rising. The first name is the one that is shown. */
@@ -158,14 +159,14 @@ static const char *learn_mark(struct notation *notation, char mark)
 	return NULL;
 }
 
-/* Digits beyond the 19 or 20 that fit are too small to matter in any result that fits. */
+/* Past the 19 or 20 digits that fit, a decimal is too small to matter and a whole part too large. */
 static void add_digits(struct decimal *number, const char *text, const char *end, bool decimals)
 {
 	for (; text < end; text++) {
 		if (!is_digit(*text))
 			continue;
 		if (number->digits > (UINT64_MAX - 9) / 10) {
-			number->exponent += !decimals;
+			number->exponent = decimals ? number->exponent : 4 * MAX_EXPONENT;
 		} else {
 			number->digits = number->digits * 10 + (unsigned int)(*text - '0');
 			number->exponent -= decimals;
@@ -220,10 +221,10 @@ static int scale(struct decimal number, uint64_t unit, uint64_t step, uint64_t *
 {
 	__uint128_t top = (__uint128_t)number.digits * unit, bottom = step, rest;
 
-	for (; number.exponent > 0; number.exponent--)
+	for (; top && number.exponent > 0; number.exponent--)
 		if (__builtin_mul_overflow(top, 10, &top))
 			return -ERANGE;
-	for (; number.exponent < 0; number.exponent++) {
+	for (number.exponent = MAX(number.exponent, -80); number.exponent < 0; number.exponent++) {
 		if (bottom >> 120)
 			top = top / 10 + (top % 10 != 0);
 		else
@@ -287,7 +288,7 @@ static struct quantity_text format_decimal(const struct unit *units, uint64_t va
 	uint64_t rest;
 	int used;
 
-	for (const struct unit *unit = units; unit->scale; unit++)
+	for (const struct unit *unit = units + 1; unit->scale; unit++)
 		if (unit->scale <= value && is_power_of_ten(unit->scale))
 			best = unit;
 	rest = value % best->scale;

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 
 #include "command.h"
 #include "keys.h"
@@ -200,13 +201,17 @@ static void parse_arguments(int argc, char **argv, struct request *request)
 static int simulate(const struct request *request, const struct devsim_params *params,
 		    struct devsim_sim *sim)
 {
-	__u32 *counts = calloc(devsim_sim_counters(params), sizeof(*counts));
+	size_t size = devsim_sim_counters(params) * sizeof(__u32);
+	__u32 *counts = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1,
+			     0);
 	bool traced = request->job == JOB_TRACE;
 	struct trace_notes notes;
 	int err;
 
-	if (!counts)
+	if (counts == MAP_FAILED)
 		return fail(-ENOMEM, "there is no memory for the counts of wear");
+	/* Each write counts at a random place, which with small pages is a TLB miss. */
+	madvise(counts, size, MADV_HUGEPAGE);
 	devsim_sim_init(sim, params, request->seed, counts);
 	sim->depth = request->depth;
 	if (traced)
@@ -217,7 +222,7 @@ static int simulate(const struct request *request, const struct devsim_params *p
 		outcome_print_json(sim, traced ? &notes : NULL);
 	else if (!err)
 		outcome_print(sim);
-	free(counts);
+	munmap(counts, size);
 	return err;
 }
 
