@@ -14,6 +14,7 @@ include mk/lib.mk
 include mk/tools.mk
 include mk/bench.mk
 include mk/tests.mk
+include mk/fuzz.mk
 include mk/databases.mk
 include mk/debug.mk
 include mk/lint.mk
@@ -39,6 +40,8 @@ help:
 	@echo '                  build one part'
 	@echo '  demo            show Moneta at work in a guest'
 	@echo '  test            test-unit, test-guest and test-vm; T="a b" picks tests of one kind'
+	@echo '  test-long       the race and ABI fuzz tests, with over a million commands each'
+	@echo '  fuzz            run each libFuzzer target for FUZZ_SECONDS (60); T="a b" picks targets'
 	@echo '  test-databases  the long database tests, with Berkeley DB and MariaDB'
 	@echo '  test-debug      the guest tests on a kernel with KASAN, UBSAN, lockdep and kmemleak'
 	@echo '  bench           run the benchmark; SUITES="a b" picks suites, ARGS=--help shows more'
