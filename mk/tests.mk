@@ -6,6 +6,9 @@ GUEST_TESTS	:= $(patsubst %.c,$(B)/%,$(wildcard tests/guest/test_*.c))
 GUEST_PROGS	:= $(patsubst %.c,$(B)/tests/bin/%,$(notdir $(wildcard tests/guest/progs/*.c)))
 GUEST_SUPPORT	:= $(call objects,user,$(wildcard tests/guest/support/*.c))
 
+LONG_TESTS	:= race fuzz_channel fuzz_control
+UDEVADM		:= $(B)/tests/bin/udevadm
+
 SANITIZE	:= -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 RUN_TESTS	:= MONETA_BUILD=$(abspath $(B)) tests/run-tests
 
@@ -14,10 +17,10 @@ picked = $(if $(T),$(filter $(addprefix %/test_,$(T:test_%=%)),$(1)),$(1))
 
 $(eval $(call flavour,unit,$(TREE_CPPFLAGS) -Iuring-lib -O1 $(SANITIZE) -pthread))
 
-.PHONY: test test-build test-unit test-guest test-vm
+.PHONY: test test-build test-unit test-guest test-vm test-long
 
 # The benchmark is built too, so that it cannot rot unseen.
-test-build: all bench-build $(UNIT_TESTS) $(GUEST_TESTS) $(GUEST_PROGS)
+test-build: all bench-build $(UNIT_TESTS) $(GUEST_TESTS) $(GUEST_PROGS) $(UDEVADM)
 
 test: test-build
 	$(Q)$(RUN_TESTS) all
@@ -25,8 +28,12 @@ test: test-build
 test-unit: $(call picked,$(UNIT_TESTS))
 	$(Q)$(RUN_TESTS) unit $(T)
 
-test-guest: all $(call picked,$(GUEST_TESTS)) $(GUEST_PROGS)
+test-guest: all $(call picked,$(GUEST_TESTS)) $(GUEST_PROGS) $(UDEVADM)
 	$(Q)$(RUN_TESTS) guest $(T)
+
+# A round is a thousand commands. V=1 shows what each race came to.
+test-long: all $(LONG_TESTS:%=$(B)/tests/guest/test_%)
+	$(Q)MONETA_ROUNDS=$(or $(MONETA_ROUNDS),1001) $(RUN_TESTS) guest $(or $(T),$(LONG_TESTS))
 
 test-vm: vm
 	$(Q)$(RUN_TESTS) vm $(T)
@@ -45,3 +52,10 @@ $(GUEST_TESTS): $(B)/%: $(B)/obj/user/%.o $(GUEST_SUPPORT) $(LIB_STATIC)
 
 $(GUEST_PROGS): $(B)/tests/bin/%: $(B)/obj/user/tests/guest/progs/%.o
 	$(call link,-luring -pthread)
+
+# Unpacked, not installed: the package would bring a service, and may upgrade systemd. Without it,
+# the test of the udev rule uses the machine's own udevadm, or skips.
+$(UDEVADM): | packages
+	$(call step,FETCH) scratch=$$(mktemp -d); \
+		(cd $$scratch && apt-get -qq -o APT::Sandbox::User=$$(id -un) download udev && \
+		 dpkg-deb -x udev_*.deb .) && cp $$scratch/bin/udevadm $@; rm -rf $$scratch

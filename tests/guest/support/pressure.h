@@ -1,0 +1,140 @@
+/* SPDX-License-Identifier: MIT */
+/* What the tests of races, limits and failures share. */
+#ifndef MONETA_TESTS_PRESSURE_H
+#define MONETA_TESTS_PRESSURE_H
+
+#include <grp.h>
+#include <sys/ioctl.h>
+#include <sys/mman.h>
+
+#include <moneta.h>
+#include <moneta/control.h>
+
+#include "disk.h"
+#include "sample.h"
+#include "spawn.h"
+
+#define OTHER_USER   (TEST_USER + 1)
+#define CONTROL_NODE "/dev/" MONETA_CONTROL_NAME
+
+/* `make test-long` sets MONETA_ROUNDS. A round is a thousand commands. */
+static inline uint64_t commands_wanted(uint64_t rounds)
+{
+	const char *text = getenv("MONETA_ROUNDS");
+
+	return 1000 * (text && *text ? strtoull(text, NULL, 0) : rounds);
+}
+
+static inline void become_user(uid_t user)
+{
+	must(setgroups(0, NULL));
+	must(setgid(TEST_GROUP));
+	must(setuid(user));
+}
+
+/* Zeroed, aligned for O_DIRECT, and shared with children. */
+static inline void *shared_alloc(size_t size)
+{
+	void *memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+
+	require(memory != MAP_FAILED, "mmap: %s", strerror(errno));
+	return memory;
+}
+
+/* Returns a descriptor, or -errno. */
+static inline int try_open_channel(void)
+{
+	char path[32];
+	int fd;
+
+	snprintf(path, sizeof(path), "/dev/" MONETA_CHANNEL_NAME "%u", test_disk.number);
+	fd = open(path, O_RDWR | O_CLOEXEC);
+	return fd < 0 ? -errno : fd;
+}
+
+static inline void set_number(const char *setting, uint64_t value)
+{
+	char text[24];
+
+	snprintf(text, sizeof(text), "%" PRIu64, value);
+	disk_set(&test_disk, setting, text);
+}
+
+static inline void write_text(const char *path, const char *text)
+{
+	int fd = must(open(path, O_WRONLY));
+
+	must(write(fd, text, strlen(text)));
+	close(fd);
+}
+
+static inline void read_text(const char *path, char *text, size_t size)
+{
+	int fd = must(open(path, O_RDONLY));
+
+	text[must(read(fd, text, size - 1))] = '\0';
+	close(fd);
+}
+
+static inline void detach_policy(void)
+{
+	int fd = must(open(CONTROL_NODE, O_RDWR));
+
+	must(ioctl(fd, MONETA_IOC_DETACH));
+	close(fd);
+}
+
+static inline void moneta_up(void)
+{
+	run_program((const char *[]){ "moneta", "up", NULL }, NULL, 0);
+}
+
+/* Revokes the file's grants, and leaves its contents. */
+static inline void stretch_and_restore(const struct sample *sample)
+{
+	must(truncate(sample->path, sample->size + BLOCK));
+	must(truncate(sample->path, sample->size));
+}
+
+/* A ring that is closed lets go of its channels a little later. */
+static inline void wait_for_idle_device(void)
+{
+	wait_until(!counter("stats/channels") && !counter("stats/records"));
+}
+
+/* A sample that is open through libmoneta, on a channel of its own. */
+struct client {
+	const struct sample *sample;
+	int fd;
+	struct moneta_channel *channel;
+	struct moneta_file *file;
+};
+
+static inline struct client client_open(const struct sample *sample, int flags)
+{
+	struct client client = { .sample = sample, .fd = sample_open(sample, flags) };
+
+	assert_int_equal(moneta_channel_open(client.fd, &client.channel), 0);
+	assert_int_equal(moneta_file_open(client.channel, client.fd, &client.file), 0);
+	return client;
+}
+
+static inline void client_close(const struct client *client)
+{
+	moneta_file_close(client->file);
+	moneta_channel_close(client->channel);
+	close(client->fd);
+}
+
+/* Reads each block, by whichever path the library takes. */
+static inline void client_read_all(const struct client *client)
+{
+	_Alignas(BLOCK) unsigned char bytes[BLOCK];
+
+	for (size_t at = 0; at < client->sample->size; at += BLOCK) {
+		assert_int_equal(moneta_pread(client->file, bytes, BLOCK, at), BLOCK);
+		assert_bytes(bytes, client->sample->bytes + at, BLOCK);
+	}
+}
+
+#endif /* MONETA_TESTS_PRESSURE_H */

@@ -1,0 +1,139 @@
+// SPDX-License-Identifier: MIT
+/*
+ * A truncate does not wait for a command that is stalled in a page fault. The
+ * fault ends only after the truncate has returned, so a wait would never end.
+ */
+
+#include <linux/userfaultfd.h>
+#include <poll.h>
+
+#include "support/pressure.h"
+#include "support/raw.h"
+
+struct stall {
+	int faults;
+	struct raw raw;
+	struct sample file;
+	struct raw_grant grant;
+	unsigned char *buffer; /* of two pages; touching the second one blocks */
+};
+
+static void stall_start(struct stall *stall)
+{
+	struct uffdio_register range = { .mode = UFFDIO_REGISTER_MODE_MISSING };
+	struct rng rng = rng_start();
+
+	stall->file = sample_create(&rng, "file", 2 * BLOCK);
+	raw_open(&stall->raw, &test_disk);
+	stall->grant = raw_map(&stall->raw, sample_open(&stall->file, O_RDWR), 0);
+
+	stall->buffer = mmap(NULL, 2 * BLOCK, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS,
+			     -1, 0);
+	require(stall->buffer != MAP_FAILED, "mmap: %s", strerror(errno));
+	memset(stall->buffer, 1, BLOCK);
+	stall->faults = must(syscall(SYS_userfaultfd, O_NONBLOCK));
+	must(ioctl(stall->faults, UFFDIO_API, &(struct uffdio_api){ .api = UFFD_API }));
+	range.range = (struct uffdio_range){ (uintptr_t)stall->buffer + BLOCK, BLOCK };
+	must(ioctl(stall->faults, UFFDIO_REGISTER, &range));
+}
+
+/* The fault ends with this process, which has the last descriptor. */
+static void truncate_during_fault(void *argument)
+{
+	const struct stall *stall = argument;
+	struct pollfd fault = { stall->faults, POLLIN, 0 };
+
+	require(poll(&fault, 1, 20000) == 1 && fault.revents == POLLIN, "no fault came");
+	assert_counts("revocations/change", 1, must(truncate(stall->file.path, 0)));
+	require(poll(&fault, 1, 0) == 1 && fault.revents == POLLIN, "the fault did not last");
+}
+
+static int run_stalled(struct stall *stall, struct raw_command command)
+{
+	pid_t pid = spawn(truncate_during_fault, stall);
+	int result;
+
+	close(stall->faults);
+	result = raw_run(&stall->raw, command);
+	spawn_wait(pid);
+	return result;
+}
+
+static void stall_finish(struct stall *stall, int result)
+{
+	require(result == -EKEYREVOKED || result == -ENOKEY, "the result is %d", result);
+	stall->file.size = 0;
+	sample_verify(&stall->file);
+	must(unlink(stall->file.path));
+}
+
+/* @argument has the command's operation and flags. */
+static void stall_transfer(void *argument)
+{
+	const struct raw_command *kind = argument;
+	struct raw_command command;
+	struct iovec vector;
+	struct stall stall;
+
+	stall_start(&stall);
+	vector = (struct iovec){ stall.buffer, 2 * BLOCK };
+	command = raw_write(&stall.grant, stall.buffer, 2 * BLOCK, 0);
+	command.op = kind->op;
+	command.flags = kind->flags;
+	if (command.flags & MONETA_F_VECTOR) {
+		command.buffer = &vector;
+		command.buf_index = 1;
+	}
+	stall_finish(&stall, run_stalled(&stall, command));
+}
+
+/* Each in a new process: closing a ring leaves work for its task, which would break the stall. */
+static void check_transfers(enum moneta_op op)
+{
+	static const uint32_t flags[] = { MONETA_F_WAIT, 0, MONETA_F_WAIT | MONETA_F_POSITION,
+					  MONETA_F_WAIT | MONETA_F_VECTOR };
+
+	for (size_t i = 0; i < ARRAY_SIZE(flags); i++)
+		spawn_wait(spawn(stall_transfer,
+				 &(struct raw_command){ .op = op, .flags = flags[i] }));
+}
+
+TEST(a_stalled_read_holds_up_no_truncate)
+{
+	check_transfers(MONETA_OP_READ);
+}
+
+TEST(a_stalled_write_holds_up_no_truncate)
+{
+	check_transfers(MONETA_OP_WRITE);
+}
+
+static void stall_map(void *unused __attribute__((unused)))
+{
+	struct raw_command map = { .op = MONETA_OP_MAP, .flags = MONETA_F_WAIT, .length = BLOCK };
+	const struct moneta_map *reply;
+	struct stall stall;
+
+	stall_start(&stall);
+	map.fd = stall.grant.fd;
+	map.buffer = reply = (void *)(stall.buffer + BLOCK);
+	assert_int_equal(run_stalled(&stall, map), 1);
+	stall.grant = (struct raw_grant){ map.fd, reply->cookie, reply->extents[0] };
+	stall_finish(&stall, raw_run(&stall.raw, raw_read(&stall.grant, stall.buffer, 1, 0)));
+}
+
+TEST(a_stalled_map_holds_up_no_truncate_and_grants_nothing)
+{
+	spawn_wait(spawn(stall_map, NULL));
+}
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(a_stalled_read_holds_up_no_truncate),
+		cmocka_unit_test(a_stalled_write_holds_up_no_truncate),
+		cmocka_unit_test(a_stalled_map_holds_up_no_truncate_and_grants_nothing),
+	};
+
+	return run_on_each_file_system(tests);
+}
