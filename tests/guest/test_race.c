@@ -26,6 +26,7 @@
 #define MAX_GRAINS (512 * MIB / GRAIN)
 #define SHORT_RUN  30 /* thousands of commands */
 #define MIN_ROUNDS 24
+#define MIN_STALE  (commands_wanted(SHORT_RUN) / 100)
 #define MIN_REUSED (4 * FILE_SIZE)
 
 #define MARK	 0xa5
@@ -247,7 +248,8 @@ static void fill_public(struct owner *o, int fd)
 static bool has_raced_enough(void)
 {
 	return score->commands >= commands_wanted(SHORT_RUN) && score->rounds >= MIN_ROUNDS &&
-	       (score->reused >= MIN_REUSED || score->rounds >= 100 * MIN_ROUNDS);
+	       ((score->reused >= MIN_REUSED && score->stale >= MIN_STALE) ||
+		score->rounds >= 100 * MIN_ROUNDS);
 }
 
 static void recycle(void *argument)
@@ -334,7 +336,7 @@ static void race(void)
 	       commands, score->reads, score->writes, score->stale, score->reused, score->rounds);
 	assert_true(commands >= commands_wanted(SHORT_RUN));
 	assert_true(MIN(score->reads, score->writes) >= commands / 50);
-	assert_true(score->stale >= commands / 200);
+	assert_true(score->stale >= MIN_STALE);
 	assert_true(score->reused >= MAX(MIN_REUSED, score->rounds * BLOCK));
 	wait_for_idle_device();
 }
