@@ -232,7 +232,7 @@ static int next_line(struct reader *reader, char **line)
 	size_t length;
 	int err = buffer_line(reader, &length, &odd);
 
-	if (err)
+	if (err < 0)
 		return err;
 	if (reader->start == reader->end)
 		return reader->undecoded ? reader_fail(reader, "the file ends within a character") :
