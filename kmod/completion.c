@@ -1,13 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Reporting a command's result when the emulated device would.
+ * The three ways in which a delayed command's result reaches its submitter.
  *
  * The data has moved by then, and the command has left its hold. All that is
  * in flight is a result and a time, so nothing needs cancelling: a ring that
  * closes waits out the delay, and a truncate does not.
  */
 
-#include <linux/hrtimer.h>
+#include <linux/completion.h>
 #include <linux/sched/signal.h>
 #include <linux/slab.h>
 
@@ -15,96 +15,76 @@
 #include "stats.h"
 
 struct pending {
-	ktime_t due;
+	struct moneta_timed timed;
+	struct io_uring_cmd *ioucmd;
 	int result;
 	bool lazy;
+	/* For a command that somebody waits or polls for. That task may be killed first. */
+	struct completion done;
+	refcount_t refs;
 };
 
-/* The device's interrupt. */
-struct interrupt {
-	struct hrtimer timer;
-	union {
-		struct io_uring_cmd *ioucmd;
-		bool rang;
-	};
-};
-
-static struct pending *pending_of(struct io_uring_cmd *ioucmd)
+static struct pending **pending_of(struct io_uring_cmd *ioucmd)
 {
-	BUILD_BUG_ON(sizeof(struct pending) > sizeof(ioucmd->pdu));
-	return (struct pending *)ioucmd->pdu;
+	return (struct pending **)ioucmd->pdu;
+}
+
+static struct moneta_timing *timing_of(struct io_uring_cmd *ioucmd)
+{
+	return &((struct moneta_channel *)ioucmd->file->private_data)->dev->timing;
+}
+
+static void pending_put(struct pending *pending)
+{
+	if (refcount_dec_and_test(&pending->refs))
+		kfree(pending);
 }
 
 static void post(struct io_uring_cmd *ioucmd, unsigned int issue_flags)
 {
-	io_uring_cmd_done(ioucmd, pending_of(ioucmd)->result, 0, issue_flags);
+	struct pending *pending = *pending_of(ioucmd);
+	int result = pending->result;
+
+	pending_put(pending);
+	io_uring_cmd_done(ioucmd, result, 0, issue_flags);
 }
 
-static enum hrtimer_restart interrupt_post(struct hrtimer *timer)
+static void done_post(struct moneta_timed *timed)
 {
-	struct interrupt *irq = container_of(timer, struct interrupt, timer);
-	struct io_uring_cmd *ioucmd = irq->ioucmd;
+	struct pending *pending = container_of(timed, struct pending, timed);
 
-	kfree(irq);
-	if (pending_of(ioucmd)->lazy)
-		io_uring_cmd_do_in_task_lazy(ioucmd, post);
+	if (pending->lazy)
+		io_uring_cmd_do_in_task_lazy(pending->ioucmd, post);
 	else
-		io_uring_cmd_complete_in_task(ioucmd, post);
-	return HRTIMER_NORESTART;
+		io_uring_cmd_complete_in_task(pending->ioucmd, post);
+	pending_put(pending);
 }
 
-static enum hrtimer_restart interrupt_flag(struct hrtimer *timer)
+static void done_signal(struct moneta_timed *timed)
 {
-	WRITE_ONCE(container_of(timer, struct interrupt, timer)->rang, true);
-	return HRTIMER_NORESTART;
+	struct pending *pending = container_of(timed, struct pending, timed);
+
+	complete(&pending->done);
+	pending_put(pending);
 }
 
-static bool keep_spinning(void)
+/* Returns when the command is done, or earlier only to a task that is being killed. */
+static void wait(struct moneta_timing *timing, struct pending *pending, enum moneta_mode mode)
 {
-	cpu_relax();
-	cond_resched();
-	return !fatal_signal_pending(current);
-}
-
-static void spin_for_interrupt(ktime_t due)
-{
-	struct interrupt irq = {};
-
-	hrtimer_init_on_stack(&irq.timer, CLOCK_MONOTONIC, HRTIMER_MODE_ABS);
-	irq.timer.function = interrupt_flag;
-	hrtimer_start(&irq.timer, due, HRTIMER_MODE_ABS);
-	while (!READ_ONCE(irq.rang) && keep_spinning())
-		;
-	hrtimer_cancel(&irq.timer);
-	destroy_hrtimer_on_stack(&irq.timer);
-}
-
-/* Returns at @due, or earlier only to a task that is being killed. */
-static void wait_until(ktime_t due, enum moneta_mode mode)
-{
-	if (mode == MONETA_MODE_INTERRUPT) {
-		spin_for_interrupt(due);
+	if (mode == MONETA_MODE_SLEEP) {
+		wait_for_completion_killable(&pending->done);
 		return;
 	}
-	while (ktime_before(ktime_get(), due) && keep_spinning()) {
-		if (mode == MONETA_MODE_SLEEP) {
-			set_current_state(TASK_KILLABLE);
-			schedule_hrtimeout(&due, HRTIMER_MODE_ABS);
+	while (!completion_done(&pending->done)) {
+		if (fatal_signal_pending(current)) {
+			moneta_timing_stop_polling(timing, &pending->timed);
+			return;
 		}
+		if (mode == MONETA_MODE_POLL)
+			moneta_timing_poll(timing);
+		cpu_relax();
+		cond_resched();
 	}
-}
-
-static bool arm(struct io_uring_cmd *ioucmd)
-{
-	struct interrupt *irq = kmalloc(sizeof(*irq), GFP_KERNEL_ACCOUNT | __GFP_NOWARN);
-
-	if (!irq)
-		return false;
-	irq->ioucmd = ioucmd;
-	hrtimer_init(&irq->timer, CLOCK_MONOTONIC, HRTIMER_MODE_ABS);
-	irq->timer.function = interrupt_post;
-	hrtimer_start(&irq->timer, pending_of(ioucmd)->due, HRTIMER_MODE_ABS);
-	return true;
 }
 
 static enum moneta_mode mode_of(const struct moneta_command *cmd)
@@ -119,27 +99,46 @@ static enum moneta_mode mode_of(const struct moneta_command *cmd)
 	return cmd->length < MONETA_SLEEP_FROM ? MONETA_MODE_POLL : MONETA_MODE_SLEEP;
 }
 
-/* Returns what ->uring_cmd() should: @result once it is @due, or -EIOCBQUEUED. */
-int moneta_completion_at(const struct moneta_command *cmd, ktime_t due, int result)
+/* Returns what ->uring_cmd() should: @result once it is due, or -EIOCBQUEUED. */
+int moneta_completion_delay(const struct moneta_command *cmd, int result)
 {
+	/* The data has moved, so there is no way back. */
+	struct pending *pending = kzalloc(sizeof(*pending), GFP_KERNEL_ACCOUNT | __GFP_NOFAIL);
+	struct moneta_device *dev = cmd->channel->dev;
+	bool waits = cmd->control & MONETA_F_WAIT;
+	bool posted = !waits && !(cmd->issue_flags & IO_URING_F_IOPOLL);
 	enum moneta_mode mode = mode_of(cmd);
 
-	moneta_stats_inc(cmd->channel->dev, completions[mode]);
-	if (!(cmd->control & MONETA_F_WAIT)) {
-		/* A sleeper is woken only when as many results are in as it asked for. */
-		*pending_of(cmd->ioucmd) = (struct pending){ due, result,
-							     mode == MONETA_MODE_SLEEP };
-		if (cmd->issue_flags & IO_URING_F_IOPOLL || arm(cmd->ioucmd))
-			return -EIOCBQUEUED;
-	}
-	wait_until(due, mode);
+	pending->timed.request.op = MONETA_WORD_OP(cmd->word) == MONETA_OP_WRITE ? DEVSIM_WRITE :
+										   DEVSIM_READ;
+	pending->timed.request.path = DEVSIM_CHANNEL;
+	pending->timed.request.address = cmd->address;
+	pending->timed.request.length = max(result, 0);
+	pending->timed.delay_ns = READ_ONCE(dev->settings.command_delay_ns);
+	pending->timed.polled = !posted && mode == MONETA_MODE_POLL;
+	pending->timed.done = posted ? done_post : done_signal;
+	pending->ioucmd = cmd->ioucmd;
+	pending->result = result;
+	/* A sleeper is woken only when as many results are in as it asked for. */
+	pending->lazy = mode == MONETA_MODE_SLEEP;
+	init_completion(&pending->done);
+	refcount_set(&pending->refs, 2);
+	*pending_of(cmd->ioucmd) = pending;
+
+	moneta_stats_inc(dev, completions[mode]);
+	moneta_timing_submit(&dev->timing, &pending->timed);
+	if (!waits)
+		return -EIOCBQUEUED;
+	wait(&dev->timing, pending, mode);
+	pending_put(pending);
 	return result;
 }
 
 int moneta_completion_poll(struct io_uring_cmd *ioucmd, struct io_comp_batch *batch,
 			   unsigned int poll_flags)
 {
-	if (ktime_before(ktime_get(), pending_of(ioucmd)->due))
+	moneta_timing_poll(timing_of(ioucmd));
+	if (!completion_done(&(*pending_of(ioucmd))->done))
 		return 0;
 	post(ioucmd, 0);
 	return 1;

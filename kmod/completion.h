@@ -4,7 +4,7 @@
 
 #include "command.h"
 
-int moneta_completion_at(const struct moneta_command *cmd, ktime_t due, int result);
+int moneta_completion_delay(const struct moneta_command *cmd, int result);
 int moneta_completion_poll(struct io_uring_cmd *ioucmd, struct io_comp_batch *batch,
 			   unsigned int poll_flags);
 

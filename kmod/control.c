@@ -12,6 +12,7 @@
 #include "control.h"
 #include "device.h"
 #include "policy.h"
+#include "profile.h"
 
 /* Runs one ioctl at a time, so that devices and the policy do not change under each other. */
 static DEFINE_MUTEX(control_mutex);
@@ -31,16 +32,19 @@ static int copy_argument(void *dst, size_t size, const void __user *src)
 
 static int control_create(const void __user *arg)
 {
+	struct devsim_params profile;
 	struct moneta_create create;
 	int ret = copy_argument(&create, sizeof(create), arg);
 
 	if (ret)
 		return ret;
-	if (create.flags || create.reserved || create.profile || create.profile_count ||
-	    create.device_size < MONETA_MIN_DEVICE_SIZE ||
+	if (create.flags || create.reserved || create.device_size < MONETA_MIN_DEVICE_SIZE ||
 	    !IS_ALIGNED(create.device_size, MONETA_DEVICE_SIZE_UNIT))
 		return -EINVAL;
-	return moneta_device_create(create.device_size);
+	if (!create.profile && !create.profile_count)
+		return moneta_device_create(create.device_size, NULL);
+	return moneta_profile_copy(&profile, &create) ?:
+		       moneta_device_create(create.device_size, &profile);
 }
 
 static int control_destroy(unsigned long id)

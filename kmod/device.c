@@ -31,8 +31,9 @@ struct moneta_device *moneta_device_find(unsigned long id)
 
 static void device_release(struct device *chardev)
 {
-	struct moneta_device *dev = container_of(chardev, struct moneta_device, chardev);
+	struct moneta_device *dev = to_moneta(chardev);
 
+	moneta_timing_destroy(&dev->timing);
 	xa_destroy(&dev->channels);
 	free_percpu(dev->stats);
 	kvfree(dev);
@@ -54,6 +55,8 @@ static struct moneta_device *device_alloc(unsigned int id)
 	INIT_DELAYED_WORK(&dev->collect_work, moneta_policy_collect_work);
 	INIT_LIST_HEAD(&dev->grown_holds);
 	moneta_mirror_init(&dev->mirror);
+	moneta_timing_init(&dev->timing);
+	moneta_driver_init(&dev->driver);
 
 	device_initialize(&dev->chardev);
 	dev->chardev.class = &channel_class;
@@ -80,7 +83,8 @@ static void device_stop_channels(struct moneta_device *dev)
 	moneta_policy_forget(dev);
 }
 
-int moneta_device_create(u64 size)
+/* Without a @profile, the device adds no delay. */
+int moneta_device_create(u64 size, const struct devsim_params *profile)
 {
 	struct moneta_device *dev;
 	unsigned int id = 0;
@@ -94,7 +98,11 @@ int moneta_device_create(u64 size)
 		return -ENOMEM;
 
 	dev->size = size;
-	dev->medium = moneta_ram_create(size);
+	dev->timed = profile;
+	ret = profile ? moneta_timing_set_profile(&dev->timing, profile) : 0;
+	if (ret)
+		goto put_device;
+	dev->medium = profile ? moneta_levelled_create(profile) : moneta_ram_create(size);
 	if (IS_ERR(dev->medium)) {
 		ret = PTR_ERR(dev->medium);
 		goto put_device;

@@ -20,6 +20,7 @@
 #include <linux/workqueue.h>
 #include <linux/xarray.h>
 
+#include "driver.h"
 #include "mirror.h"
 #include "stripes.h"
 
@@ -54,6 +55,7 @@ struct moneta_device {
 	u64 size; /* bytes */
 	unsigned int id;
 	struct moneta_settings settings;
+	bool timed; /* it has a profile or a delay */
 	/* Set once, under the disk's open_mutex. Only channels are left of a dead device. */
 	bool dead;
 
@@ -76,9 +78,16 @@ struct moneta_device {
 	struct moneta_hold __rcu *holds[MONETA_MAX_FILES];
 
 	atomic_t write_stamps[MONETA_WRITE_STAMPS] ____cacheline_aligned; /* see cache.h */
+	struct moneta_timing timing ____cacheline_aligned;
+	struct moneta_driver driver;
 	struct moneta_stripes stripes;
 	struct moneta_mirror mirror ____cacheline_aligned;
 };
+
+static inline struct moneta_device *to_moneta(struct device *chardev)
+{
+	return container_of(chardev, struct moneta_device, chardev);
+}
 
 /* Is an access to these bytes to fail, by the administrator's wish? */
 static __always_inline bool moneta_device_fails(const struct moneta_device *dev, u64 address,
@@ -95,7 +104,7 @@ static __always_inline bool moneta_device_fails(const struct moneta_device *dev,
 }
 
 /* These three need control_mutex. */
-int moneta_device_create(u64 size);
+int moneta_device_create(u64 size, const struct devsim_params *profile);
 int moneta_device_destroy(struct moneta_device *dev);
 struct moneta_device *moneta_device_find(unsigned long id);
 

@@ -20,8 +20,18 @@ MODULE_PARM_DESC(major, "Major number of the block devices (default: any free on
 static void disk_submit_bio(struct bio *bio)
 {
 	struct moneta_device *dev = bio->bi_bdev->bd_disk->private_data;
-	unsigned long start = bio_start_io_acct(bio);
+	struct moneta_tag *tag = NULL;
+	unsigned long start;
 
+	if (dev->timing.model) {
+		tag = moneta_driver_get_tag(&dev->driver, bio);
+		if (!tag) {
+			bio_wouldblock_error(bio);
+			return;
+		}
+	}
+
+	start = bio_start_io_acct(bio);
 	if (bio_op(bio) == REQ_OP_WRITE)
 		moneta_cache_stamp_bio(dev, bio);
 	if (moneta_device_fails(dev, bio->bi_iter.bi_sector << SECTOR_SHIFT, bio->bi_iter.bi_size,
@@ -29,8 +39,13 @@ static void disk_submit_bio(struct bio *bio)
 		bio->bi_status = BLK_STS_IOERR;
 	else
 		dev->medium->ops->run_bio(dev->medium, bio);
-	bio_end_io_acct(bio, start);
-	bio_endio(bio);
+
+	if (tag) {
+		moneta_driver_end_later(&dev->timing, tag, start);
+	} else {
+		bio_end_io_acct(bio, start);
+		bio_endio(bio);
+	}
 }
 
 static int disk_open(struct gendisk *disk, blk_mode_t mode)
@@ -63,7 +78,8 @@ int moneta_disk_add(struct moneta_device *dev)
 		.max_hw_discard_sectors = UINT_MAX >> SECTOR_SHIFT,
 		.max_write_zeroes_sectors = UINT_MAX >> SECTOR_SHIFT,
 		.discard_granularity = MONETA_DEVICE_SIZE_UNIT,
-		.features = BLK_FEAT_SYNCHRONOUS | BLK_FEAT_NOWAIT | BLK_FEAT_IO_STAT,
+		.features = BLK_FEAT_NOWAIT | BLK_FEAT_IO_STAT |
+			    (dev->timing.model ? 0 : BLK_FEAT_SYNCHRONOUS),
 	};
 	struct gendisk *disk = blk_alloc_disk(&limits, NUMA_NO_NODE);
 	int ret;

@@ -6,6 +6,8 @@
 #include <linux/types.h>
 
 struct bio;
+struct devsim_params;
+struct devsim_wear_report;
 struct iov_iter;
 struct moneta_medium;
 
@@ -21,6 +23,9 @@ struct moneta_medium_ops {
 			 size_t length, bool write);
 	/* The direction is the iterator's. */
 	int (*copy_iter)(struct moneta_medium *medium, u64 address, struct iov_iter *iter);
+	/* Optional. */
+	void (*report_wear)(struct moneta_medium *medium, u64 elapsed_ns,
+			    struct devsim_wear_report *report);
 	void (*destroy)(struct moneta_medium *medium);
 };
 
@@ -28,6 +33,7 @@ struct moneta_medium {
 	const struct moneta_medium_ops *ops;
 };
 
+struct moneta_medium *moneta_levelled_create(const struct devsim_params *params);
 struct moneta_medium *moneta_ram_create(u64 size);
 int moneta_ram_copy_user(struct moneta_medium *medium, u64 address, void __user *buffer,
 			 size_t length, bool write);

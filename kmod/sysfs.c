@@ -2,6 +2,7 @@
 /* Counters and settings, under /sys/block/monetaN/moneta/. */
 
 #include "device.h"
+#include "profile.h"
 #include "stats.h"
 #include "sysfs.h"
 
@@ -9,11 +10,6 @@ struct counter_attribute {
 	struct device_attribute attr;
 	size_t offset; /* in struct moneta_stats */
 };
-
-static struct moneta_device *to_moneta(struct device *chardev)
-{
-	return container_of(chardev, struct moneta_device, chardev);
-}
 
 static ssize_t counter_show(struct device *chardev, struct device_attribute *attr, char *buf)
 {
@@ -62,13 +58,16 @@ static ssize_t setting_show(struct device *chardev, struct device_attribute *att
 static ssize_t setting_store(struct device *chardev, struct device_attribute *attr, const char *buf,
 			     size_t count)
 {
+	struct moneta_device *dev = to_moneta(chardev);
 	u64 value;
 
 	if (kstrtou64(buf, 10, &value))
 		return -EINVAL;
 	if (value > container_of(attr, struct setting_attribute, attr)->max)
 		return -ERANGE;
+	guard(spinlock_irqsave)(&dev->timing.lock);
 	WRITE_ONCE(*setting_of(chardev, attr), value);
+	WRITE_ONCE(dev->timed, dev->timing.model || dev->settings.command_delay_ns);
 	return count;
 }
 
@@ -106,5 +105,11 @@ static struct attribute *settings_attrs[] = { MONETA_SETTINGS(SETTING) NULL };
 #define GROUP(group) (&(const struct attribute_group){ .name = #group, .attrs = group##_attrs })
 
 const struct attribute_group *moneta_sysfs_groups[] = {
-	GROUP(stats), GROUP(refusals), GROUP(revocations), GROUP(settings), NULL,
+	GROUP(stats),
+	GROUP(refusals),
+	GROUP(revocations),
+	GROUP(settings),
+	&moneta_profile_group,
+	&moneta_model_group,
+	NULL,
 };

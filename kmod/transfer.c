@@ -422,7 +422,6 @@ static __always_inline int issue(struct io_uring_cmd *ioucmd, unsigned int issue
 	struct moneta_device *dev = cmd.channel->dev;
 	CLASS(fd, f)(cmd.fd);
 	struct file *file = fd_file(f);
-	u64 delay_ns;
 	int ret;
 
 	if (unlikely(!valid || !has_valid_length(&cmd)))
@@ -443,10 +442,7 @@ static __always_inline int issue(struct io_uring_cmd *ioucmd, unsigned int issue
 		moneta_stats_refusal(cmd.channel, file ? file_inode(file) : NULL, cmd.offset, ret);
 	}
 
-	delay_ns = READ_ONCE(dev->settings.command_delay_ns);
-	if (likely(!delay_ns))
-		return ret;
-	return moneta_completion_at(&cmd, ktime_add_ns(ktime_get(), delay_ns), ret);
+	return unlikely(READ_ONCE(dev->timed)) ? moneta_completion_delay(&cmd, ret) : ret;
 }
 
 /*
@@ -461,7 +457,7 @@ static __always_inline int try_plain_read(struct io_uring_cmd *ioucmd)
 	if (MONETA_WORD_OP(word) != MONETA_OP_READ ||
 	    !moneta_command_copy(&cmd, ioucmd, IO_URING_F_NONBLOCK, word) ||
 	    !has_valid_length(&cmd) || cmd.control & ~(MONETA_COOKIE_MASK | MONETA_F_WAIT) ||
-	    !moneta_buffer_is_plain(&cmd) || READ_ONCE(cmd.channel->dev->settings.command_delay_ns))
+	    !moneta_buffer_is_plain(&cmd) || READ_ONCE(cmd.channel->dev->timed))
 		return 0;
 	cmd.control &= MONETA_COOKIE_MASK;
 

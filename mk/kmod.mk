@@ -7,8 +7,9 @@ KMOD := $(if $(wildcard kmod/Kbuild),$(B)/lib/moneta/moneta.ko)
 MAKEOVERRIDES :=
 
 # $(call kbuild,SOURCE_DIR,BUILD_DIR[,ARGUMENTS])
-# kbuild writes beside the sources, so it gets a tree of links to them.
-kbuild = mkdir -p $(2) && find $(2) -xtype l -delete && cp -rsf $(abspath $(1))/. $(2) && \
+# kbuild writes beside the sources, so it gets a tree of links to them, and to devsim.
+kbuild = mkdir -p $(2) && find $(2) -xtype l -delete && \
+	cp -rsf $(abspath $(1))/. $(abspath devsim) $(2) && \
 	$(MAKE) -C $(abspath $(KERNEL_DIR))/source O=$(abspath $(KERNEL_DIR))/build \
 		M=$(abspath $(2)) MONETA_ROOT=$(CURDIR) W=1 KCFLAGS=-Werror $(3) modules
 
