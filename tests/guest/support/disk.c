@@ -19,21 +19,33 @@
 
 struct disk test_disk;
 
-void disk_create(struct disk *disk, const char *file_system)
+void disk_create_with(struct disk *disk, const char *file_system, const char *const *options)
 {
 	char directory[] = "mount.XXXXXX", group[16];
+	const char *argv[32] = { "moneta",    "create",	 "--size",    DISK_SIZE, "--mkfs",
+				 file_system, "--mount", disk->mount, "--group", group };
+	size_t count = 0;
 
 	require(mkdtemp(directory) && realpath(directory, disk->mount), "mount point: %s",
 		strerror(errno));
 	snprintf(group, sizeof(group), "%d", TEST_GROUP);
-	run_program((const char *[]){ "moneta", "create", "--size", DISK_SIZE, "--mkfs",
-				      file_system, "--mount", disk->mount, "--group", group, NULL },
-		    disk->path, sizeof(disk->path));
+	while (argv[count])
+		count++;
+	for (; *options; options++) {
+		require(count < ARRAY_SIZE(argv) - 1, "too many options");
+		argv[count++] = *options;
+	}
+	run_program(argv, disk->path, sizeof(disk->path));
 	disk->path[strcspn(disk->path, "\n")] = '\0';
 	require(!strncmp(disk->path, DISK_PREFIX, strlen(DISK_PREFIX)), "'%s' is no device",
 		disk->path);
 	disk->number = strtoul(disk->path + strlen(DISK_PREFIX), NULL, 10);
 	disk->file_system = file_system;
+}
+
+void disk_create(struct disk *disk, const char *file_system)
+{
+	disk_create_with(disk, file_system, (const char *[]){ NULL });
 }
 
 void disk_destroy(const struct disk *disk)

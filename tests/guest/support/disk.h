@@ -16,6 +16,8 @@ struct disk {
 
 /* Makes a device with "xfs" or "ext4", and mounts it in the current directory. */
 void disk_create(struct disk *disk, const char *file_system);
+/* The same, with more @options for `moneta create`, up to a NULL. */
+void disk_create_with(struct disk *disk, const char *file_system, const char *const *options);
 void disk_destroy(const struct disk *disk);
 
 /* @name is under /sys/block/monetaN/moneta/, such as "stats/commands" or "refusals/hole". */
