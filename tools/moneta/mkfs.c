@@ -14,10 +14,13 @@
 #include "program.h"
 #include "size.h"
 
-/* A new device reads as zeros, so there is nothing to discard, and no inode table to clear. */
+/*
+ * A new device reads as zeros, so there is nothing to discard, and no inode table to clear.
+ * Left to itself, mkfs.ext4 gives a small device blocks of 1 KiB.
+ */
 static const struct mkfs types[] = {
 	{ "xfs", "xfsprogs", 300 << 20, { "-K" } },
-	{ "ext4", "e2fsprogs", 0, { "-E", "nodiscard,assume_storage_prezeroed=1" } },
+	{ "ext4", "e2fsprogs", 0, { "-b4096", "-E", "nodiscard,assume_storage_prezeroed=1" } },
 };
 
 const struct mkfs *mkfs_find(const char *type)
