@@ -172,7 +172,7 @@ static void channel_stop(struct moneta_channel *channel)
 	if (channel->stopped)
 		return;
 	scoped_guard(spinlock, &dev->mirror.lock)
-		channel->stopped = true;
+		WRITE_ONCE(channel->stopped, true);
 	moneta_holds_forget_channel(dev, channel->id);
 	moneta_policy_drop_tree(dev, channel->id);
 }

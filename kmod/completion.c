@@ -14,6 +14,8 @@
 #include "completion.h"
 #include "stats.h"
 
+#define MAX_IN_FLIGHT 4096
+
 struct pending {
 	struct moneta_timed timed;
 	struct io_uring_cmd *ioucmd;
@@ -29,9 +31,9 @@ static struct pending **pending_of(struct io_uring_cmd *ioucmd)
 	return (struct pending **)ioucmd->pdu;
 }
 
-static struct moneta_timing *timing_of(struct io_uring_cmd *ioucmd)
+static struct moneta_channel *channel_of(struct io_uring_cmd *ioucmd)
 {
-	return &((struct moneta_channel *)ioucmd->file->private_data)->dev->timing;
+	return ioucmd->file->private_data;
 }
 
 static void pending_put(struct pending *pending)
@@ -46,6 +48,7 @@ static void post(struct io_uring_cmd *ioucmd, unsigned int issue_flags)
 	int result = pending->result;
 
 	pending_put(pending);
+	atomic_dec(&channel_of(ioucmd)->queued);
 	io_uring_cmd_done(ioucmd, result, 0, issue_flags);
 }
 
@@ -75,11 +78,7 @@ static void wait(struct moneta_timing *timing, struct pending *pending, enum mon
 		wait_for_completion_killable(&pending->done);
 		return;
 	}
-	while (!completion_done(&pending->done)) {
-		if (fatal_signal_pending(current)) {
-			moneta_timing_stop_polling(timing, &pending->timed);
-			return;
-		}
+	while (!completion_done(&pending->done) && !fatal_signal_pending(current)) {
 		if (mode == MONETA_MODE_POLL)
 			moneta_timing_poll(timing);
 		cpu_relax();
@@ -97,6 +96,16 @@ static enum moneta_mode mode_of(const struct moneta_command *cmd)
 	if (mode != MONETA_MODE_AUTO)
 		return mode;
 	return cmd->length < MONETA_SLEEP_FROM ? MONETA_MODE_POLL : MONETA_MODE_SLEEP;
+}
+
+/*
+ * Data moves at once, so without a limit a process could queue hours of the
+ * device's time in a moment. A submitter that waits is its own limit.
+ */
+bool moneta_completion_has_room(const struct moneta_command *cmd)
+{
+	return READ_ONCE(cmd->channel->dev->timing.in_flight) < MAX_IN_FLIGHT &&
+	       (cmd->control & MONETA_F_WAIT || atomic_read(&cmd->channel->queued) < MONETA_TAGS);
 }
 
 /* Returns what ->uring_cmd() should: @result once it is due, or -EIOCBQUEUED. */
@@ -126,6 +135,8 @@ int moneta_completion_delay(const struct moneta_command *cmd, int result)
 	*pending_of(cmd->ioucmd) = pending;
 
 	moneta_stats_inc(dev, completions[mode]);
+	if (!waits)
+		atomic_inc(&cmd->channel->queued);
 	moneta_timing_submit(&dev->timing, &pending->timed);
 	if (!waits)
 		return -EIOCBQUEUED;
@@ -137,7 +148,7 @@ int moneta_completion_delay(const struct moneta_command *cmd, int result)
 int moneta_completion_poll(struct io_uring_cmd *ioucmd, struct io_comp_batch *batch,
 			   unsigned int poll_flags)
 {
-	moneta_timing_poll(timing_of(ioucmd));
+	moneta_timing_poll(&channel_of(ioucmd)->dev->timing);
 	if (!completion_done(&(*pending_of(ioucmd))->done))
 		return 0;
 	post(ioucmd, 0);

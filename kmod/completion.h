@@ -4,6 +4,7 @@
 
 #include "command.h"
 
+bool moneta_completion_has_room(const struct moneta_command *cmd);
 int moneta_completion_delay(const struct moneta_command *cmd, int result);
 int moneta_completion_poll(struct io_uring_cmd *ioucmd, struct io_comp_batch *batch,
 			   unsigned int poll_flags);

@@ -24,6 +24,10 @@ static void disk_submit_bio(struct bio *bio)
 	unsigned long start;
 
 	if (dev->timing.model) {
+		/* One request is simulated in one go, with interrupts off. */
+		bio = bio_split_to_limits(bio);
+		if (!bio)
+			return;
 		tag = moneta_driver_get_tag(&dev->driver, bio);
 		if (!tag) {
 			bio_wouldblock_error(bio);
@@ -76,7 +80,9 @@ int moneta_disk_add(struct moneta_device *dev)
 		.physical_block_size = MONETA_DEVICE_SIZE_UNIT,
 		.max_hw_sectors = MONETA_MAX_LENGTH >> SECTOR_SHIFT,
 		.max_hw_discard_sectors = UINT_MAX >> SECTOR_SHIFT,
-		.max_write_zeroes_sectors = UINT_MAX >> SECTOR_SHIFT,
+		.max_segments = USHRT_MAX,
+		.max_write_zeroes_sectors = (dev->timing.model ? MONETA_MAX_LENGTH : UINT_MAX) >>
+					    SECTOR_SHIFT,
 		.discard_granularity = MONETA_DEVICE_SIZE_UNIT,
 		.features = BLK_FEAT_NOWAIT | BLK_FEAT_IO_STAT |
 			    (dev->timing.model ? 0 : BLK_FEAT_SYNCHRONOUS),

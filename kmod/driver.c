@@ -8,6 +8,9 @@
 
 #include "driver.h"
 
+/* For a profile in which threads never sleep, which only channels can afford. */
+#define PAPER_SLEEP_SIZE 4096
+
 void moneta_driver_init(struct moneta_driver *driver)
 {
 	init_waitqueue_head(&driver->tag_wait);
@@ -61,13 +64,16 @@ static void done_flag(struct moneta_timed *timed)
 	smp_store_release(&container_of(timed, struct moneta_tag, timed)->done, true);
 }
 
-/* Only a submitter that would wait for the bio anyway spins. */
+/*
+ * No flag says that the submitter will wait for a bio, but these rule out
+ * io_uring, read-ahead and background writeback.
+ */
 static bool spins(const struct moneta_timing *timing, const struct bio *bio)
 {
 	u64 sleep_size = READ_ONCE(timing->model->datapath.params.sleep_size);
 
 	return op_is_sync(bio->bi_opf) && !(bio->bi_opf & (REQ_NOWAIT | REQ_RAHEAD)) &&
-	       (!sleep_size || bio->bi_iter.bi_size < sleep_size);
+	       bio->bi_iter.bi_size < (sleep_size ?: PAPER_SLEEP_SIZE);
 }
 
 /* Ends the tag's bio, whose data has moved, at the model's time. A discard takes none. */

@@ -123,7 +123,7 @@ int moneta_grant_on_miss(struct moneta_channel *channel, struct file *file, u64 
 	int ret;
 
 	ret = check_file(channel->dev, file, scan->offset) ?:
-		      moneta_hold_claim(channel->dev, file, channel->id, &claim);
+							     moneta_hold_claim(channel, file, &claim);
 	if (ret)
 		return ret;
 
@@ -161,7 +161,7 @@ void moneta_grant_on_open(struct file *file)
 	channel = moneta_channel_get_own(dev);
 	if (!channel)
 		return;
-	if (!check_file(dev, file, 0) && !moneta_hold_claim(dev, file, channel->id, &claim)) {
+	if (!check_file(dev, file, 0) && !moneta_hold_claim(channel, file, &claim)) {
 		moneta_scan_run(&scan, file_inode(file), 0);
 		moneta_stats_add(dev, granted_on_open,
 				 max(install(channel, &claim, &scan, true), 0));

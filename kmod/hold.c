@@ -4,6 +4,7 @@
 #include <linux/slab.h>
 #include <linux/wait_bit.h>
 
+#include "channel.h"
 #include "hold.h"
 #include "policy.h"
 #include "stats.h"
@@ -240,7 +241,7 @@ static void make_claim(struct moneta_hold *hold, struct moneta_claim *claim)
  * is then consumed.
  */
 static int try_claim(struct inode *inode, bool admitted, struct moneta_hold **fresh,
-		     unsigned int channel, struct moneta_claim *claim)
+		     const struct moneta_channel *channel, struct moneta_claim *claim)
 {
 	struct moneta_hold *hold;
 
@@ -259,13 +260,15 @@ static int try_claim(struct inode *inode, bool admitted, struct moneta_hold **fr
 		take(hold);
 		WRITE_ONCE(hold->granted_size, i_size_read(inode));
 	}
-	__set_bit(channel, hold->channels);
+	/* A stopped channel has been forgotten, and its number may get a new owner. */
+	if (!READ_ONCE(channel->stopped))
+		__set_bit(channel->id, hold->channels);
 	make_claim(hold, claim);
 	return 0;
 }
 
 /* The caller's reference to @file keeps the inode for as long as the claim is used. */
-int moneta_hold_claim(struct moneta_device *dev, struct file *file, unsigned int channel,
+int moneta_hold_claim(const struct moneta_channel *channel, struct file *file,
 		      struct moneta_claim *claim)
 {
 	struct inode *inode = file_inode(file);
@@ -279,7 +282,7 @@ int moneta_hold_claim(struct moneta_device *dev, struct file *file, unsigned int
 	shutdown_bit = moneta_policy_admit(inode);
 	ret = shutdown_bit < 0 ? shutdown_bit : try_claim(inode, true, &fresh, channel, claim);
 	if (ret == -ENOENT) {
-		fresh = hold_alloc(dev, file, shutdown_bit);
+		fresh = hold_alloc(channel->dev, file, shutdown_bit);
 		ret = fresh ? try_claim(inode, true, &fresh, channel, claim) : -ENOSPC;
 	}
 	inode_unlock_shared(inode);
@@ -352,7 +355,9 @@ static void take_again(struct moneta_claim *claim)
 {
 	struct moneta_hold *hold = claim->hold;
 
-	inode_lock_shared(hold->inode);
+	/* The work serves all the device's files, and holds s_umount. */
+	if (!inode_trylock_shared(hold->inode))
+		return;
 	if (moneta_policy_admit(hold->inode) >= 0) {
 		guard(spinlock)(&holds_lock);
 		if (hold->anchor && !hold->epoch)

@@ -25,6 +25,8 @@
 
 #include "device.h"
 
+struct moneta_channel;
+
 struct moneta_hold {
 	u64 epoch; /* zero unless HELD; written under holds_lock */
 	struct inode *inode;
@@ -56,7 +58,7 @@ struct moneta_claim {
 	u64 epoch;
 };
 
-int moneta_hold_claim(struct moneta_device *dev, struct file *file, unsigned int channel,
+int moneta_hold_claim(const struct moneta_channel *channel, struct file *file,
 		      struct moneta_claim *claim);
 void moneta_hold_unclaim(struct moneta_claim *claim);
 

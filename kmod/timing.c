@@ -7,6 +7,10 @@
 
 /* Bounds the time with interrupts off. What is left over is due at once. */
 #define BATCH 64
+/* Keeps the timer from running again in the same interrupt. */
+#define BREATH_NS 1000
+/* A poller may stop polling. The timer then steps in, before much work has piled up. */
+#define POLL_GRACE_NS NSEC_PER_MSEC
 
 static void delay(struct moneta_timing *timing, struct moneta_timed *timed, u64 from)
 {
@@ -19,7 +23,7 @@ static void delay(struct moneta_timing *timing, struct moneta_timed *timed, u64 
 	list_add(&timed->node, &earlier->node);
 }
 
-static void rearm(struct moneta_timing *timing)
+static void rearm(struct moneta_timing *timing, u64 earliest)
 {
 	struct moneta_timed *first = list_first_entry_or_null(&timing->delayed, struct moneta_timed,
 							      node);
@@ -29,7 +33,10 @@ static void rearm(struct moneta_timing *timing)
 	if (first)
 		next = min(next, first->due);
 	WRITE_ONCE(timing->next, next);
-	if (timing->unpolled && next < timing->armed) {
+	if (next == DEVSIM_NEVER)
+		return;
+	next = max(next, earliest) + (timing->unpolled ? 0 : POLL_GRACE_NS);
+	if (next < timing->armed) {
 		timing->armed = next;
 		hrtimer_start(&timing->timer, ns_to_ktime(next), HRTIMER_MODE_ABS);
 	}
@@ -54,8 +61,7 @@ static void collect(struct moneta_timing *timing, u64 now, struct list_head *due
 		list_move_tail(&timed->node, due);
 		timing->late += now - timed->due > (timed->due - timed->request.submitted) / 10;
 		timing->unpolled -= !timed->polled;
-		/* From here on it needs neither a poll nor the timer. */
-		timed->polled = false;
+		WRITE_ONCE(timing->in_flight, timing->in_flight - 1);
 	}
 }
 
@@ -75,7 +81,7 @@ static void advance(struct moneta_timing *timing, bool fired)
 		if (fired)
 			timing->armed = DEVSIM_NEVER;
 		collect(timing, ktime_get_ns(), &due);
-		rearm(timing);
+		rearm(timing, fired ? ktime_get_ns() + BREATH_NS : 0);
 	}
 	report(&due);
 }
@@ -98,6 +104,7 @@ void moneta_timing_submit(struct moneta_timing *timing, struct moneta_timed *tim
 
 	guard(spinlock_irqsave)(&timing->lock);
 	now = ktime_get_ns();
+	WRITE_ONCE(timing->in_flight, timing->in_flight + 1);
 	timing->unpolled += !timed->polled;
 	if (timing->model && timed->request.length) {
 		devsim_model_submit(timing->model, &timed->request, now);
@@ -105,16 +112,7 @@ void moneta_timing_submit(struct moneta_timing *timing, struct moneta_timed *tim
 		timed->request.submitted = now;
 		delay(timing, timed, now);
 	}
-	rearm(timing);
-}
-
-/* Leaves @timed, which may be done already, to the timer. */
-void moneta_timing_stop_polling(struct moneta_timing *timing, struct moneta_timed *timed)
-{
-	guard(spinlock_irqsave)(&timing->lock);
-	timing->unpolled += timed->polled;
-	timed->polled = false;
-	rearm(timing);
+	rearm(timing, 0);
 }
 
 void moneta_timing_init(struct moneta_timing *timing)
@@ -148,7 +146,7 @@ int moneta_timing_change(struct moneta_timing *timing, enum devsim_key key, u64 
 	if (devsim_params_check(&params, &wrong))
 		return -ERANGE;
 	devsim_model_update(timing->model, &params, ktime_get_ns());
-	rearm(timing);
+	rearm(timing, 0);
 	return 0;
 }
 

@@ -5,7 +5,7 @@
  * A request's data has moved before it comes here. It passes through the timing
  * model, if the device has a profile, and then through a fixed delay. The model
  * is advanced by whoever polls, and otherwise by one timer, which is armed only
- * while a request relies on it.
+ * while a request is in flight.
  */
 #ifndef MONETA_KMOD_TIMING_H
 #define MONETA_KMOD_TIMING_H
@@ -37,6 +37,7 @@ struct moneta_timing {
 	spinlock_t lock;
 	struct list_head delayed; /* by due time */
 	unsigned int unpolled;	  /* requests that rely on the timer */
+	unsigned int in_flight;
 	struct hrtimer timer;
 	u64 armed; /* when the timer will fire, or DEVSIM_NEVER */
 	u64 started;
@@ -50,6 +51,5 @@ void moneta_timing_destroy(struct moneta_timing *timing);
 
 void moneta_timing_submit(struct moneta_timing *timing, struct moneta_timed *timed);
 void moneta_timing_poll(struct moneta_timing *timing);
-void moneta_timing_stop_polling(struct moneta_timing *timing, struct moneta_timed *timed);
 
 #endif /* MONETA_KMOD_TIMING_H */

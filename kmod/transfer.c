@@ -420,11 +420,14 @@ static __always_inline int issue(struct io_uring_cmd *ioucmd, unsigned int issue
 	struct moneta_command cmd __uninitialized;
 	bool valid = moneta_command_copy(&cmd, ioucmd, issue_flags, word);
 	struct moneta_device *dev = cmd.channel->dev;
+	bool timed = READ_ONCE(dev->timed);
 	CLASS(fd, f)(cmd.fd);
 	struct file *file = fd_file(f);
 	int ret;
 
-	if (unlikely(!valid || !has_valid_length(&cmd)))
+	if (unlikely(timed) && !moneta_completion_has_room(&cmd))
+		ret = -ENOBUFS;
+	else if (unlikely(!valid || !has_valid_length(&cmd)))
 		ret = -EINVAL;
 	else if (unlikely(!file))
 		ret = -EBADF;
@@ -442,7 +445,7 @@ static __always_inline int issue(struct io_uring_cmd *ioucmd, unsigned int issue
 		moneta_stats_refusal(cmd.channel, file ? file_inode(file) : NULL, cmd.offset, ret);
 	}
 
-	return unlikely(READ_ONCE(dev->timed)) ? moneta_completion_delay(&cmd, ret) : ret;
+	return unlikely(timed) && ret != -ENOBUFS ? moneta_completion_delay(&cmd, ret) : ret;
 }
 
 /*

@@ -127,7 +127,8 @@ struct __attribute__((may_alias)) moneta_sqe {
 	X(CROWDED, crowded, EUSERS)		/* the channel thrashed the table, and sits out */ \
 	X(NO_CHANNEL, no_channel, ENOTCONN)	/* library: no channel or no ring to be had */     \
 	X(CONTENDED, contended, EDEADLK)	/* library: in use by a thread or a signal */      \
-	X(QUOTA, quota, EDQUOT) /* the user has all the channels or records allowed */
+	X(QUOTA, quota, EDQUOT)	   /* the user has all the channels or records allowed */          \
+	X(NO_TAG, no_tag, ENOBUFS) /* too many delayed commands are in flight */
 
 #define MONETA_REASON_CONSTANT(constant, name, error) MONETA_REASON_##constant,
 enum moneta_reason {
