@@ -56,10 +56,10 @@ static inline __attribute__((always_inline)) void prep(struct subject *subject, 
 		moneta_prep_write_fixed(sqe, request, file, buffer, size, offset, 0);
 	} else if (path == FIXED) {
 		moneta_prep_read_fixed(sqe, request, file, buffer, size, offset, 0);
+	} else if (write) {
+		moneta_prep_write_dma(sqe, request, file, i, size, offset);
 	} else {
-		check((write ? moneta_prep_write_dma : moneta_prep_read_dma)(sqe, request, file, i,
-									     size, offset),
-		      "the DMA buffer");
+		moneta_prep_read_dma(sqe, request, file, i, size, offset);
 	}
 }
 
