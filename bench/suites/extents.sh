@@ -2,7 +2,7 @@
 # shellcheck shell=bash disable=SC2154,SC2034 # measure, fixtures.sh and series.sh share its variables.
 # Random 4 KiB reads of a file whose extents are neighbours on the device, but not in the file.
 #
-#   kernel    XFS with O_DIRECT on the same device: the baseline
+#   kernel    XFS with O_DIRECT on the same device
 #   merged    bypass, with the default settings
 #   separate  bypass, with one record for each extent, however the table thrashes
 #   sits-out  the same, but a channel that thrashes is sent to the kernel path
@@ -22,7 +22,6 @@ with_settings() {
 }
 
 suite_setup() {
-	baseline kernel "$unit"
 	if [[ $clock == count ]]; then
 		target instructions warm:1000 separate single at_most 1.25
 		target instructions first:1000 separate kernel at_most 3
@@ -41,6 +40,7 @@ suite_round() {
 	time_series kernel "${reads[@]}" first 1000
 	time_series kernel "${reads[@]}" first 100000
 	time_series kernel "${reads[@]}" cold 32768
+	time_series kernel "${reads[@]}" warm 32768
 	time_bypass single moneta run -- "${reads[0]}" "$mounts/moneta/single" warm 1000
 
 	with_settings 0 0
