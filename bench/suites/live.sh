@@ -23,7 +23,7 @@ run_fio() {
 			--numjobs=$((threads < $2 ? threads : $2)))
 	done
 	"${@:3}" fio --output-format=json --filename="$1/file" --ioengine=psync --direct=1 --thread \
-		--group_reporting --norandommap "${jobs[@]}" |
+		--offset="$padding" --group_reporting --norandommap "${jobs[@]}" |
 		jq -r '.jobs[] | [.read, .write]
 			| "\((map(.lat_ns | .mean * .N) | add) / (map(.lat_ns.N) | add))"
 			+ " \(map(.bw_bytes) | add)"'
@@ -52,7 +52,7 @@ simulate() {
 	for job in "${JOBS[@]}"; do
 		IFS=: read -r mode kib threads <<<"$job"
 		read -r latency bandwidth < <(moneta sim "${PROFILE[@]}" --set host_cpus=0 \
-			--set capacity=128M --json --rw "$mode" --bs "${kib}K" --threads "$threads" \
+			--set capacity=48M --json --rw "$mode" --bs "${kib}K" --threads "$threads" \
 			--requests 2000 | jq -r '"\(.mean_latency_us) \(.mb_per_s)"')
 		sample simulated "$job" "latency_us_$clock" "$latency"
 		sample simulated "$job" "mb_per_s_$clock" "$bandwidth"
@@ -65,13 +65,23 @@ simulate() {
 	done
 }
 
+# The simulator's requests start on a row of 8 KiB, and XFS aligns a file to 4 KiB only.
+padding_of() {
+	local extents
+
+	mapfile -t extents < <(xfs_bmap "$1" | sed -n 's/.*\]: \([0-9]*\)\.\..*/\1/p')
+	((${#extents[@]} == 1)) || die "$1 is not in one piece"
+	echo $((extents[0] * 512 % 8192))
+}
+
 # The latencies are set last, or making the file would take minutes.
 suite_setup() {
 	mount_moneta fast
 	mount_moneta slow --profile moneta --set controllers=2
-	write_file "$mounts/fast/file" 128
-	write_file "$mounts/slow/file" 128
+	write_file "$mounts/fast/file" 48
+	write_file "$mounts/slow/file" 48
 	moneta set "$device" read_latency=400us write_latency=500us
+	padding=$(padding_of "$mounts/slow/file")
 	simulate
 }
 
