@@ -32,6 +32,9 @@ suite_setup() {
 	write_file "$mounts/moneta/single" 4
 	reads=("$build/bench/extents" "$mounts/moneta/file")
 	"${reads[@]}" make 100000
+	# Writes the metadata back now, rather than during a measurement.
+	fsfreeze -f "$mounts/moneta"
+	fsfreeze -u "$mounts/moneta"
 }
 
 suite_round() {
