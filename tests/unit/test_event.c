@@ -12,6 +12,7 @@
 #include "tools/moneta/file.c"
 #include "tools/moneta/message.c"
 #include "tools/moneta/names.c"
+#include "tools/moneta/progress.c"
 #include "tools/moneta/text.c"
 
 static const struct moneta_event miss = {

@@ -11,6 +11,7 @@
 #include "tools/moneta/file.c"
 #include "tools/moneta/message.c"
 #include "tools/moneta/names.c"
+#include "tools/moneta/progress.c"
 #include "tools/moneta/report.c"
 #include "tools/moneta/text.c"
 
