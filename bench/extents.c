@@ -13,7 +13,7 @@
 #include "workload.h"
 
 #define BLOCK	   4096L
-#define COLD_CALLS 200000
+#define COLD_CALLS 1000000
 
 static char buffer[1 << 20] __attribute__((aligned(WORKLOAD_ALIGNMENT)));
 static unsigned short seed[3] = { 1, 2, 3 };

@@ -24,10 +24,8 @@
 
 /* Where an address falls in a tree. */
 struct place {
-	__u32 below;  /* the last node that starts at or before it */
-	__u32 above;  /* the first node that starts after it */
-	__u32 parent; /* of a new node between those two */
-	__u32 side;
+	__u32 below; /* the last node that starts at or before it */
+	__u32 above; /* the first node that starts after it */
 };
 
 INLINE __u16 *free_stack_top(struct moneta_slots *slots)
@@ -121,8 +119,6 @@ STEP __u32 records_descend(__u32 dev, __u32 index, __u64 address, struct place *
 
 	if (!record || !place)
 		return MONETA_NIL;
-	place->parent = index;
-	place->side = record->node.start <= address;
 	if (record->node.start <= address) {
 		place->below = index;
 		return record->node.child[1];
@@ -211,7 +207,7 @@ STEP int records_insert(__u32 dev, __u32 channel, const struct moneta_node *node
 	struct moneta_root *root;
 	__u32 index;
 
-	if (!slots || !node || !place)
+	if (!slots || !node || !place || slots->used >= MONETA_TABLE_ENTRIES)
 		return -ENOSPC;
 	slots->used++;
 	index = slots->used > slots->high ? slots->used : *free_stack_top(slots);
@@ -231,7 +227,7 @@ STEP int records_insert(__u32 dev, __u32 channel, const struct moneta_node *node
 	record->node = *node;
 	record->channel = channel;
 	mirror_node(index, &record->node);
-	rb_insert(dev, channel, place->parent, place->side, index);
+	rb_insert(dev, channel, place->below, place->above, index);
 	count(dev, inserts);
 	return MONETA_HOOK_DONE;
 }
@@ -256,7 +252,8 @@ STEP int records_try_grant(__u32 dev, __u32 channel, struct moneta_node *node, _
 		records_remove(dev, victim,
 			       records_is_dead(dev, victim) ? MONETA_REMOVAL_COLLECTED :
 							      MONETA_REMOVAL_EVICTED);
-		return MONETA_HOOK_MORE;
+		if (victim != MONETA_NIL && (victim == place.below || victim == place.above))
+			return MONETA_HOOK_MORE;
 	}
 	return records_insert(dev, channel, node, &place);
 }

@@ -83,6 +83,27 @@ static int install(struct moneta_channel *channel, const struct moneta_claim *cl
 	return done ?: ret;
 }
 
+/*
+ * A file without blocks can move to XFS's realtime device, and nothing waits for
+ * the hold. So ask again once it has blocks: that verdict lasts for the epoch.
+ */
+static void scan_claimed(const struct moneta_claim *claim, struct moneta_scan *scan, u64 from)
+{
+	struct moneta_hold *hold = claim->hold;
+	int verdict;
+
+	moneta_scan_run(scan, hold->inode, from);
+	if (!scan->count || READ_ONCE(hold->confirmed_epoch) == claim->epoch)
+		return;
+	verdict = moneta_policy_admit(hold->inode);
+	if (verdict >= 0) {
+		WRITE_ONCE(hold->confirmed_epoch, claim->epoch);
+		return;
+	}
+	scan->count = 0;
+	scan->error = verdict;
+}
+
 static int check_file(struct moneta_device *dev, struct file *file, u64 offset)
 {
 	struct inode *inode = file_inode(file);
@@ -127,11 +148,11 @@ int moneta_grant_on_miss(struct moneta_channel *channel, struct file *file, u64 
 	if (ret)
 		return ret;
 
-	moneta_scan_run(scan, inode, from);
+	scan_claimed(&claim, scan, from);
 	if (scan->error == -ENODATA && awaits_writeback(claim.hold, scan->offset)) {
 		moneta_cache_charge_flush(claim.hold);
 		moneta_cache_write_back(inode->i_mapping);
-		moneta_scan_run(scan, inode, from);
+		scan_claimed(&claim, scan, from);
 	}
 
 	if (moneta_hold_fs_is_down(claim.hold))
@@ -162,7 +183,7 @@ void moneta_grant_on_open(struct file *file)
 	if (!channel)
 		return;
 	if (!check_file(dev, file, 0) && !moneta_hold_claim(channel, file, &claim)) {
-		moneta_scan_run(&scan, file_inode(file), 0);
+		scan_claimed(&claim, &scan, 0);
 		moneta_stats_add(dev, granted_on_open,
 				 max(install(channel, &claim, &scan, true), 0));
 		moneta_hold_unclaim(&claim);
@@ -180,7 +201,7 @@ static loff_t extend(struct moneta_device *dev, const struct moneta_claim *claim
 	};
 	unsigned int id;
 
-	moneta_scan_run(&scan, hold->inode, scan.offset);
+	scan_claimed(claim, &scan, scan.offset);
 	if (!scan.count)
 		return scan.offset;
 

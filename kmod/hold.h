@@ -47,6 +47,8 @@ struct moneta_hold {
 	loff_t granted_size;	/* growth past this is granted unasked */
 	DECLARE_BITMAP(channels, MONETA_CHANNELS); /* that have claimed the hold */
 
+	u64 confirmed_epoch; /* see scan_claimed() */
+
 	/* See cache.c. Races on these are harmless. */
 	unsigned long flush_after; /* jiffies */
 	unsigned long flush_delay; /* jiffies */

@@ -10,7 +10,6 @@
 #include <linux/fs.h>
 #include <linux/hashtable.h>
 
-#include "policy.h"
 #include "scan.h"
 
 #define SCAN_BUDGET 4
@@ -99,8 +98,6 @@ static void walk(struct moneta_scan *scan, struct inode *inode, u64 from)
  */
 void moneta_scan_run(struct moneta_scan *scan, struct inode *inode, u64 from)
 {
-	int verdict;
-
 	scan->task = current;
 	scan->partition_start = get_start_sect(inode->i_sb->s_bdev) << SECTOR_SHIFT;
 	scan->file_size = i_size_read(inode);
@@ -113,14 +110,4 @@ void moneta_scan_run(struct moneta_scan *scan, struct inode *inode, u64 from)
 	walk(scan, inode, min(from, scan->offset));
 	if (!scan->budget && scan->seen_to <= scan->offset)
 		walk(scan, inode, scan->offset);
-
-	/*
-	 * A file without blocks can move to XFS's realtime device, and nothing
-	 * waits for the hold. Now that it has blocks, the verdict will last.
-	 */
-	verdict = scan->count ? moneta_policy_admit(inode) : 0;
-	if (verdict < 0) {
-		scan->count = 0;
-		scan->error = verdict;
-	}
 }

@@ -9,6 +9,9 @@
 /* A miss on cached data costs more than the kernel path. This many are let pass. */
 #define FREE_CACHED_MISSES 16
 
+/* Looking back for the start of an extent costs more than it saves if it is shorter than this. */
+#define SHORT_EXTENT 16384U
+
 struct map_reply {
 	struct moneta_map header;
 	struct moneta_extent extents[MONETA_MAP_MAX_EXTENTS];
@@ -71,7 +74,9 @@ static void adjust_reach(struct moneta_file *file, uint64_t from,
 {
 	uint64_t reach = LOAD(file->reach);
 
-	if (extent->offset <= from)
+	if (extent->length < SHORT_EXTENT)
+		STORE(file->reach, 0);
+	else if (extent->offset <= from)
 		STORE(file->reach, MAX(reach, MIN(2 * extent->length, (uint64_t)INT64_MAX)));
 	else
 		STORE(file->reach, extent->length);
@@ -103,7 +108,8 @@ static int note_refusal(struct moneta_file *file, int error)
 	/* The kernel path is the judge of whether the file can be read. */
 	if (error == -EIO)
 		error = -ESHUTDOWN;
-	file_back_off(file, &file->asking, error);
+	/* A channel that sits out has no records, so not even a look-up is worth its cost. */
+	file_back_off(file, error == -EUSERS ? &file->trying : &file->asking, error);
 	return error;
 }
 
@@ -166,7 +172,9 @@ int miss_translate(struct moneta_file *file, uint64_t offset, uint64_t length,
 	/* A long request, or a file that is gone through in order, will want the next ones too. */
 	in_order = offset == LOAD(file->asked_to);
 	ret = ask(file, offset, MIN(found->known_to, offset),
-		  in_order || length > LOAD(file->reach) ? MONETA_MAP_MAX_EXTENTS : 1);
+		  in_order || length > MAX(LOAD(file->reach), SHORT_EXTENT) ?
+			  MONETA_MAP_MAX_EXTENTS :
+			  1);
 	if (ret)
 		return ret;
 	return extent_map_find(&file->map, offset, found) ? 0 : -EDEADLK;

@@ -10,7 +10,7 @@
 #
 #   first:N   the first read of each of N extents, which is a miss
 #   warm:N    reads among N extents, after each has been read once
-#   cold:N    200,000 reads among N extents from a cold start
+#   cold:N    a million reads among N extents from a cold start, which is more than one sit-out
 
 FIXTURE_MIB=640
 SIZES=(2048 8192 16384 20480 24576 32768)
