@@ -2,7 +2,6 @@
 
 #include "process.h"
 
-#include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/prctl.h>
@@ -93,18 +92,9 @@ enum lock_result process_lock(uint32_t *lock)
 	return LOCK_BUSY;
 }
 
-static void claim_page(void)
-{
-	if (!process_has_added_filter())
-		process_generation();
-}
-
-/* Early, so that a child of vfork() is not the first to ask, and taken for the owner. */
 __attribute__((constructor)) static void process_init(void)
 {
 	const char *filters = secure_getenv("MONETA_SECCOMP");
 
 	ignore_filters = filters && !strcmp(filters, "ignore");
-	claim_page();
-	pthread_atfork(NULL, NULL, claim_page);
 }

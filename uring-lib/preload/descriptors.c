@@ -3,6 +3,7 @@
 #include "descriptors.h"
 
 #include <limits.h>
+#include <pthread.h>
 
 #include "locate.h"
 
@@ -135,4 +136,17 @@ void descriptors_give_up(void)
 {
 	process_note_added_filter();
 	descriptor_forget_range(0, UINT_MAX);
+}
+
+static void claim_process(void)
+{
+	if (!process_has_added_filter())
+		process_generation();
+}
+
+/* Early, so that a child of vfork() is not the first to ask, and taken for the owner. */
+__attribute__((constructor)) static void descriptors_init(void)
+{
+	claim_process();
+	pthread_atfork(NULL, NULL, claim_process);
 }
