@@ -75,8 +75,10 @@ static __always_inline struct moneta_slots *store_slots(__u32 device)
 
 static __always_inline struct moneta_counters *store_counters(__u32 device)
 {
+	static const struct moneta_counters zeros;
+
 	return bpf_map_lookup_elem(&moneta_counters, &device) ?:
-		       add_entry(&moneta_counters, &device, &(struct moneta_counters){});
+		       add_entry(&moneta_counters, &device, &zeros);
 }
 
 static __always_inline struct moneta_record *store_record(__u32 device, __u32 index)

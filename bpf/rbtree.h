@@ -231,24 +231,32 @@ STEP __u32 rb_lowest(__u32 dev, __u32 index)
 	return index;
 }
 
-/* Takes @index out of its tree. Every other node keeps its number. */
-STEP int rb_erase(__u32 dev, __u32 channel, __u32 index)
+/* Puts @heir, which is in no tree, in the place of @index. */
+STEP int rb_succeed(__u32 dev, __u32 channel, __u32 index, __u32 heir_index)
 {
 	struct rb_cursor node = rb_at(dev, index);
-	struct rb_cursor heir, parent;
+	struct rb_cursor heir = rb_at(dev, heir_index);
+	struct rb_cursor parent = rb_parent(dev, node);
 
-	if (rb_child_index(node, 0) == MONETA_NIL || rb_child_index(node, 1) == MONETA_NIL)
-		return rb_splice(dev, channel, index);
-
-	/* The next node in order can be spliced out, and then fits wherever @index has got to. */
-	heir = rb_at(dev, rb_lowest(dev, rb_child_index(node, 1)));
-	rb_splice(dev, channel, heir.index);
 	rb_link(dev, channel, heir, 0, rb_child(dev, node, 0));
 	rb_link(dev, channel, heir, 1, rb_child(dev, node, 1));
 	rb_paint(heir, rb_is_red(node));
-	parent = rb_parent(dev, node);
 	rb_link(dev, channel, parent, rb_side(parent, node), heir);
 	return 0;
+}
+
+/* Takes @node out of its tree. Every other node keeps its number. */
+INLINE int rb_erase(__u32 dev, __u32 channel, struct rb_cursor node)
+{
+	__u32 heir;
+
+	if (rb_child_index(node, 0) == MONETA_NIL || rb_child_index(node, 1) == MONETA_NIL)
+		return rb_splice(dev, channel, node.index);
+
+	/* The next node in order can be spliced out, and then fits wherever @node has got to. */
+	heir = rb_lowest(dev, rb_child_index(node, 1));
+	rb_splice(dev, channel, heir);
+	return rb_succeed(dev, channel, node.index, heir);
 }
 
 #endif /* MONETA_BPF_RBTREE_H */

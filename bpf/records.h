@@ -43,7 +43,7 @@ STEP int records_remove(__u32 dev, __u32 index, __u32 why)
 	if (!record || !slots)
 		return 0;
 	channel = record->channel;
-	rb_erase(dev, channel, index);
+	rb_erase(dev, channel, (struct rb_cursor){ index, record });
 	store_remove_record(dev, index);
 	mirror_removal(index, why);
 	*free_stack_top(slots) = index;

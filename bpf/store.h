@@ -6,7 +6,7 @@
  * The verifier checks a global function once, not at each call, which is what
  * keeps these loops within its limits. Such a function takes only scalars and
  * pointers to plain memory, and returns a scalar. Calls nest eight deep at most,
- * so the steps in between are INLINE.
+ * in 512 bytes of stack, so the steps in between are INLINE.
  */
 #ifndef MONETA_BPF_STORE_H
 #define MONETA_BPF_STORE_H
