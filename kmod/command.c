@@ -42,7 +42,7 @@ static int advance(const struct moneta_command *cmd, struct file *file)
 	struct inode *inode = file_inode(file);
 	int locked, ret = 0;
 
-	if (!S_ISREG(inode->i_mode) || moneta_disk_under(inode->i_sb) != cmd->channel->dev)
+	if (!S_ISREG(inode->i_mode) || moneta_disk_under(inode->i_sb) != cmd->dev)
 		return -EXDEV;
 	/* An append would not be at the position at all. */
 	if (READ_ONCE(file->f_flags) & O_APPEND && file->f_mode & FMODE_WRITE)

@@ -10,6 +10,7 @@
 struct moneta_command {
 	struct io_uring_cmd *ioucmd;
 	struct moneta_channel *channel;
+	struct moneta_device *dev;
 	const struct iov_iter *iter; /* the data, unless it is simply at `buffer` */
 	u64 word;
 	u64 address;
@@ -39,6 +40,7 @@ static __always_inline bool moneta_command_copy(struct moneta_command *cmd,
 
 	cmd->ioucmd = ioucmd;
 	cmd->channel = ioucmd->file->private_data;
+	cmd->dev = cmd->channel->dev;
 	cmd->iter = NULL;
 	cmd->word = word;
 	cmd->address = (u64)READ_ONCE(sqe->address_high) << 32 | (u32)word;

@@ -104,7 +104,7 @@ static enum moneta_mode mode_of(const struct moneta_command *cmd)
  */
 bool moneta_completion_has_room(const struct moneta_command *cmd)
 {
-	return READ_ONCE(cmd->channel->dev->timing.in_flight) < MAX_IN_FLIGHT &&
+	return READ_ONCE(cmd->dev->timing.in_flight) < MAX_IN_FLIGHT &&
 	       (cmd->control & MONETA_F_WAIT || atomic_read(&cmd->channel->queued) < MONETA_TAGS);
 }
 
@@ -113,7 +113,7 @@ int moneta_completion_delay(const struct moneta_command *cmd, int result)
 {
 	/* The data has moved, so there is no way back. */
 	struct pending *pending = kzalloc(sizeof(*pending), GFP_KERNEL_ACCOUNT | __GFP_NOFAIL);
-	struct moneta_device *dev = cmd->channel->dev;
+	struct moneta_device *dev = cmd->dev;
 	bool waits = cmd->control & MONETA_F_WAIT;
 	bool posted = !waits && !(cmd->issue_flags & IO_URING_F_IOPOLL);
 	enum moneta_mode mode = mode_of(cmd);

@@ -80,7 +80,7 @@ static __always_inline bool node_covers(const struct moneta_node *node,
 static __always_inline int enter(const struct moneta_command *cmd, const struct inode *inode,
 				 struct moneta_node *node, struct moneta_hold **found)
 {
-	struct moneta_device *dev = cmd->channel->dev;
+	struct moneta_device *dev = cmd->dev;
 	struct moneta_hold *hold;
 
 	if (unlikely(!moneta_mirror_lookup(&dev->mirror, cmd->channel->id, cmd->address, node)))
@@ -103,7 +103,7 @@ static __always_inline int enter(const struct moneta_command *cmd, const struct 
 
 static __always_inline int copy(const struct moneta_command *cmd, bool write)
 {
-	struct moneta_medium *medium = cmd->channel->dev->medium;
+	struct moneta_medium *medium = cmd->dev->medium;
 	int ret;
 
 	if (cmd->iter) {
@@ -120,7 +120,7 @@ static __always_inline int copy(const struct moneta_command *cmd, bool write)
 
 static __always_inline int copy_atomically(const struct moneta_command *cmd, bool write)
 {
-	struct moneta_stripes *stripes = &cmd->channel->dev->stripes;
+	struct moneta_stripes *stripes = &cmd->dev->stripes;
 	unsigned int sum;
 	int ret;
 
@@ -175,7 +175,7 @@ static __always_inline int check_inode(const struct moneta_command *cmd, struct 
 static __always_inline int transfer(const struct moneta_command *cmd, struct moneta_hold *hold,
 				    struct span span, bool direct, bool write, bool modified)
 {
-	struct moneta_device *dev = cmd->channel->dev;
+	struct moneta_device *dev = cmd->dev;
 	unsigned int stamp = write ? moneta_cache_stamp(dev, cmd->address, cmd->length) : 0;
 	int ret = check_inode(cmd, hold, span, write, modified);
 
@@ -308,10 +308,10 @@ static noinline int do_chores(const struct moneta_command *cmd, struct file *fil
 
 static __always_inline void note_read(const struct moneta_command *cmd, struct file *file)
 {
+	add_rchar(current, cmd->length);
+	moneta_stats_add(cmd->dev, bytes_read, cmd->length);
 	if (moneta_owes_accessed(file))
 		file_accessed(file);
-	add_rchar(current, cmd->length);
-	moneta_stats_add(cmd->channel->dev, bytes_read, cmd->length);
 }
 
 static __always_inline int run_read(const struct moneta_command *cmd, struct file *file)
@@ -358,7 +358,7 @@ static __always_inline int run_write(const struct moneta_command *cmd, struct fi
 
 	fsnotify_modify(file);
 	add_wchar(current, cmd->length);
-	moneta_stats_add(cmd->channel->dev, bytes_written, cmd->length);
+	moneta_stats_add(cmd->dev, bytes_written, cmd->length);
 	return 0;
 }
 
@@ -409,7 +409,7 @@ static __always_inline bool has_valid_length(const struct moneta_command *cmd)
 
 static __always_inline int note_hit(const struct moneta_command *cmd)
 {
-	moneta_stats_inc(cmd->channel->dev, commands);
+	moneta_stats_inc(cmd->dev, commands);
 	this_cpu_inc(*cmd->channel->hits);
 	return cmd->length;
 }
@@ -419,7 +419,7 @@ static __always_inline int issue(struct io_uring_cmd *ioucmd, unsigned int issue
 {
 	struct moneta_command cmd __uninitialized;
 	bool valid = moneta_command_copy(&cmd, ioucmd, issue_flags, word);
-	struct moneta_device *dev = cmd.channel->dev;
+	struct moneta_device *dev = cmd.dev;
 	bool timed = READ_ONCE(dev->timed);
 	CLASS(fd, f)(cmd.fd);
 	struct file *file = fd_file(f);
@@ -460,7 +460,7 @@ static __always_inline int try_plain_read(struct io_uring_cmd *ioucmd)
 	if (MONETA_WORD_OP(word) != MONETA_OP_READ ||
 	    !moneta_command_copy(&cmd, ioucmd, IO_URING_F_NONBLOCK, word) ||
 	    !has_valid_length(&cmd) || cmd.control & ~(MONETA_COOKIE_MASK | MONETA_F_WAIT) ||
-	    !moneta_buffer_is_plain(&cmd) || READ_ONCE(cmd.channel->dev->timed))
+	    !moneta_buffer_is_plain(&cmd) || READ_ONCE(cmd.dev->timed))
 		return 0;
 	cmd.control &= MONETA_COOKIE_MASK;
 
