@@ -17,6 +17,7 @@
 #include "policy.h"
 #include "scan.h"
 #include "stats.h"
+#include "vfs.h"
 
 #define EXTENTS_ON_OPEN 4
 
@@ -114,7 +115,7 @@ static int check_file(struct moneta_device *dev, struct file *file, u64 offset)
 		return -EXDEV;
 	if (!(file->f_mode & (FMODE_READ | FMODE_WRITE)))
 		return -EBADF;
-	if (!inode->i_op->fiemap)
+	if (!inode->i_op->fiemap || inode->i_flags & MONETA_S_NO_ACCESS)
 		return -EOPNOTSUPP;
 	if (offset >= i_size_read(inode))
 		return -ENXIO;

@@ -37,9 +37,6 @@ enum chore {
 
 #define MAX_CHORES 8
 
-#define NEVER_DIRECT (S_VERITY | S_SWAPFILE | S_DAX | S_ENCRYPTED)
-#define NEVER_WRITE  (NEVER_DIRECT | S_IMMUTABLE | S_APPEND)
-
 /* The bytes of the file that a command may touch. */
 struct span {
 	loff_t start;
@@ -152,7 +149,7 @@ static __always_inline int check_inode(const struct moneta_command *cmd, struct 
 {
 	struct inode *inode = hold->inode;
 
-	if (unlikely(inode->i_flags & (write ? NEVER_WRITE : NEVER_DIRECT)))
+	if (unlikely(inode->i_flags & (write ? MONETA_S_NO_WRITE : MONETA_S_NO_ACCESS)))
 		return -EPERM;
 	if (unlikely(moneta_hold_fs_is_down(hold)))
 		return -ESHUTDOWN;

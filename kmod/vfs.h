@@ -11,6 +11,10 @@
 #include <linux/mount.h>
 #include <linux/timekeeping.h>
 
+/* Inode flags that rule a direct access out. Most can appear while the file is held. */
+#define MONETA_S_NO_ACCESS (S_VERITY | S_SWAPFILE | S_DAX | S_ENCRYPTED)
+#define MONETA_S_NO_WRITE  (MONETA_S_NO_ACCESS | S_IMMUTABLE | S_APPEND)
+
 #define RELATIME_SECONDS (24 * 60 * 60)
 
 static __always_inline bool moneta_time_is_later(struct timespec64 a, struct timespec64 b)
