@@ -2,6 +2,7 @@
 /* /dev/moneta-control: the administrator's interface. */
 
 #include <linux/capability.h>
+#include <linux/fs.h>
 #include <linux/miscdevice.h>
 #include <linux/module.h>
 #include <linux/uaccess.h>
