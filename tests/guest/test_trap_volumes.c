@@ -341,6 +341,25 @@ static void create_blank_disk(const char *size, char *path, size_t capacity)
 	path[strcspn(path, "\n")] = '\0';
 }
 
+/* The debug kernel is built without these. */
+#define IF_KERNEL_HAS(test, probe)                                                              \
+	static void test##_if_there(void **state)                                               \
+	{                                                                                       \
+		char answer[8];                                                                 \
+                                                                                                \
+		run_program((const char *[]){ "sh", "-c", probe " && echo y || echo n", NULL }, \
+			    answer, sizeof(answer));                                            \
+		if (answer[0] != 'y')                                                           \
+			skip();                                                                 \
+		test(state);                                                                    \
+	}
+
+IF_KERNEL_HAS(a_file_system_that_lists_no_extents_is_refused, "modprobe -q minix")
+IF_KERNEL_HAS(btrfs_is_refused, "modprobe -q btrfs")
+IF_KERNEL_HAS(an_encrypted_file_is_not_granted, "test -e /sys/fs/ext4/features/encryption")
+
+#define ON_IF_THERE(type, test) \
+	{ #test " on " type, test##_if_there, choose_file_system, clear_disk, type }
 #define ON(type, test) { #test " on " type, test, choose_file_system, clear_disk, type }
 #define ON_BOTH(test)  ON("xfs", test), ON("ext4", test)
 
@@ -355,14 +374,14 @@ int main(void)
 		ON_BOTH(nothing_is_granted_under_device_mapper),
 		ON("ext4", the_hooks_pass_over_files_of_other_disks),
 		ON("ext2", an_unknown_file_system_is_refused),
-		ON("minix", a_file_system_that_lists_no_extents_is_refused),
-		ON("btrfs", btrfs_is_refused),
+		ON_IF_THERE("minix", a_file_system_that_lists_no_extents_is_refused),
+		ON_IF_THERE("btrfs", btrfs_is_refused),
 		ON_BOTH(a_realtime_file_is_refused),
 		ON_BOTH(a_held_file_without_blocks_that_turns_realtime_is_refused),
 		ON_BOTH(nothing_is_granted_with_data_journalling),
 		ON_BOTH(inline_data_is_not_granted),
 		ON_BOTH(a_verity_file_is_not_read_unchecked),
-		ON_BOTH(an_encrypted_file_is_not_granted),
+		ON_IF_THERE("ext4", an_encrypted_file_is_not_granted),
 	};
 	int failed;
 
