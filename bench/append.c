@@ -24,6 +24,8 @@ static void grow(const char *path, const struct pattern *pattern, long rounds)
 	ssize_t size = (ssize_t)pattern->size;
 	int fd = open(path, O_RDWR | O_CREAT | O_EXCL | pattern->flags, 0600);
 
+	if (fd < 0)
+		err(1, "%s", path);
 	for (long i = 0; i < rounds; i++) {
 		if (write(fd, buffer, size) != size)
 			err(1, "%s", path);
