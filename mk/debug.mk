@@ -10,6 +10,9 @@ test-debug: $(DEBUG_KERNEL_DIR)/release
 	+$(Q)MONETA_TEST_SLOWDOWN=8 $(MAKE) B=$(B)/debug KERNEL_DIR=$(DEBUG_KERNEL_DIR) T='$(T)' \
 		test-guest
 
+# The make that test-debug starts has the kernel already, as its KERNEL_DIR.
+ifneq ($(DEBUG_KERNEL_DIR),$(KERNEL_DIR))
 $(DEBUG_KERNEL_DIR)/release: tests/debug/kernel.config | packages
 	$(Q)scripts/install-packages tests/debug/packages.txt
 	$(Q)$(call say,KERNEL,$(@D)); tests/debug/build-kernel $(@D)
+endif
