@@ -13,7 +13,6 @@
 #define S_IFMT	0170000
 #define S_IFREG 0100000
 
-#define O_TRUNC	 01000
 #define O_APPEND 02000
 
 #define S_SWAPFILE  (1 << 8)

@@ -107,14 +107,14 @@ int BPF_PROG(moneta_extent, struct fiemap_extent_info *info, __u64 offset, __u64
 	return 0;
 }
 
-/* A file that is cached, or about to be emptied or appended to, may never need a grant. */
+/* A file that is cached, or about to be appended to, may never need a grant. */
 SEC("lsm.s/file_post_open")
 int BPF_PROG(moneta_open, struct file *file)
 {
 	const struct inode *inode = file->f_inode;
 
 	if (is_on_moneta(inode) && inode->i_size && !inode->i_mapping->nrpages &&
-	    !(file->f_flags & (O_TRUNC | O_APPEND)))
+	    !(file->f_flags & O_APPEND))
 		moneta_bpf_opened(file);
 	return 0;
 }

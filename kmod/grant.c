@@ -122,7 +122,15 @@ static int check_file(struct moneta_device *dev, struct file *file, u64 offset)
 	/* fanotify wants to be asked about each read, and not by us. */
 	if (fsnotify_sb_has_priority_watchers(inode->i_sb, FSNOTIFY_PRIO_CONTENT))
 		return -EPERM;
-	/* The security modules have their say once for each grant. */
+	return 0;
+}
+
+/*
+ * The security modules have their say once for each miss. An open has just asked
+ * them, and may hold freeze protection, under which they must not be asked.
+ */
+static int check_security(struct file *file)
+{
 	if ((file->f_mode & FMODE_READ && rw_verify_area(READ, file, NULL, 0)) ||
 	    (file->f_mode & FMODE_WRITE && rw_verify_area(WRITE, file, NULL, 0)))
 		return -EACCES;
@@ -145,6 +153,7 @@ int moneta_grant_on_miss(struct moneta_channel *channel, struct file *file, u64 
 	int ret;
 
 	ret = check_file(channel->dev, file, scan->offset) ?:
+		      check_security(file)		   ?:
 							     moneta_hold_claim(channel, file, &claim);
 	if (ret)
 		return ret;
