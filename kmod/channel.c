@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The character device: opening, mapping and closing channels. */
 
-#include <linux/blkdev.h>
 #include <linux/file.h>
 #include <linux/mm.h>
 #include <linux/module.h>
@@ -10,7 +9,6 @@
 
 #include "channel.h"
 #include "command.h"
-#include "completion.h"
 #include "hold.h"
 #include "policy.h"
 
@@ -115,7 +113,7 @@ static struct moneta_channel *channel_alloc(struct moneta_device *dev)
 		return NULL;
 	}
 	channel->status->abi_version = MONETA_ABI_VERSION;
-	channel->status->block_size = SECTOR_SIZE;
+	channel->status->block_size = dev->block_size;
 	channel->status->device_size = dev->size;
 	channel->dev = dev;
 	channel->mm = current->mm;
@@ -285,6 +283,12 @@ static long channel_ioctl(struct file *file, unsigned int cmd, unsigned long arg
 	return cmd == MONETA_IOC_REOPEN ? channel_reopen(arg) : -ENOTTY;
 }
 
+static int channel_poll(struct io_uring_cmd *ioucmd, struct io_comp_batch *batch,
+			unsigned int flags)
+{
+	return moneta_pdu(ioucmd)->poll(ioucmd, batch, flags);
+}
+
 const struct file_operations moneta_channel_fops = {
 	.owner = THIS_MODULE,
 	.open = channel_open,
@@ -293,5 +297,5 @@ const struct file_operations moneta_channel_fops = {
 	.unlocked_ioctl = channel_ioctl,
 	.compat_ioctl = compat_ptr_ioctl,
 	.uring_cmd = moneta_transfer_issue,
-	.uring_cmd_iopoll = moneta_completion_poll,
+	.uring_cmd_iopoll = channel_poll,
 };

@@ -15,7 +15,7 @@ struct moneta_channel {
 	struct moneta_device *dev;
 	u32 id;
 	u64 __percpu *hits;
-	atomic_t queued; /* delayed commands that nobody waits for in the kernel */
+	atomic_t queued; /* commands in flight that nobody waits for in the kernel */
 	/* The DMA buffer's pages. Set once, under channels_mutex, when it is first mapped. */
 	struct bio_vec *buffer;
 

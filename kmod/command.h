@@ -22,7 +22,18 @@ struct moneta_command {
 	unsigned int issue_flags;
 };
 
+/* What a command that has returned -EIOCBQUEUED keeps in its io_uring_cmd. */
+struct moneta_pdu {
+	void *owner;
+	/* For an IOPOLL ring. It is called, and may change, under the ring's lock. */
+	int (*poll)(struct io_uring_cmd *ioucmd, struct io_comp_batch *batch, unsigned int flags);
+};
+
+#define moneta_pdu(ioucmd) io_uring_cmd_to_pdu(ioucmd, struct moneta_pdu)
+
 int moneta_transfer_issue(struct io_uring_cmd *ioucmd, unsigned int issue_flags);
+int moneta_transfer_attempt(const struct moneta_command *cmd, struct file *file, bool write,
+			    bool modified);
 int moneta_command_issue_other(struct io_uring_cmd *ioucmd, unsigned int issue_flags, u64 word);
 int moneta_command_punt(struct io_uring_cmd *ioucmd);
 
@@ -59,6 +70,18 @@ static __always_inline bool moneta_command_copy(struct moneta_command *cmd,
 static inline bool moneta_command_may_block(const struct moneta_command *cmd)
 {
 	return !(cmd->issue_flags & IO_URING_F_NONBLOCK) || (cmd->control & MONETA_F_WAIT);
+}
+
+static inline enum moneta_mode moneta_command_mode(const struct moneta_command *cmd)
+{
+	enum moneta_mode mode = MONETA_WORD_MODE(cmd->word);
+
+	/* Such a ring takes no completion that it has not polled for. */
+	if (cmd->issue_flags & IO_URING_F_IOPOLL && !(cmd->control & MONETA_F_WAIT))
+		return MONETA_MODE_POLL;
+	if (mode != MONETA_MODE_AUTO)
+		return mode;
+	return cmd->length < MONETA_SLEEP_FROM ? MONETA_MODE_POLL : MONETA_MODE_SLEEP;
 }
 
 /*

@@ -26,11 +26,6 @@ struct pending {
 	refcount_t refs;
 };
 
-static struct pending **pending_of(struct io_uring_cmd *ioucmd)
-{
-	return (struct pending **)ioucmd->pdu;
-}
-
 static struct moneta_channel *channel_of(struct io_uring_cmd *ioucmd)
 {
 	return ioucmd->file->private_data;
@@ -44,7 +39,7 @@ static void pending_put(struct pending *pending)
 
 static void post(struct io_uring_cmd *ioucmd, unsigned int issue_flags)
 {
-	struct pending *pending = *pending_of(ioucmd);
+	struct pending *pending = moneta_pdu(ioucmd)->owner;
 	int result = pending->result;
 
 	pending_put(pending);
@@ -86,16 +81,15 @@ static void wait(struct moneta_timing *timing, struct pending *pending, enum mon
 	}
 }
 
-static enum moneta_mode mode_of(const struct moneta_command *cmd)
+static int poll(struct io_uring_cmd *ioucmd, struct io_comp_batch *batch, unsigned int flags)
 {
-	enum moneta_mode mode = MONETA_WORD_MODE(cmd->word);
+	struct pending *pending = moneta_pdu(ioucmd)->owner;
 
-	/* Such a ring takes no completion that it has not polled for. */
-	if (cmd->issue_flags & IO_URING_F_IOPOLL && !(cmd->control & MONETA_F_WAIT))
-		return MONETA_MODE_POLL;
-	if (mode != MONETA_MODE_AUTO)
-		return mode;
-	return cmd->length < MONETA_SLEEP_FROM ? MONETA_MODE_POLL : MONETA_MODE_SLEEP;
+	moneta_timing_poll(&channel_of(ioucmd)->dev->timing);
+	if (!completion_done(&pending->done))
+		return 0;
+	post(ioucmd, 0);
+	return 1;
 }
 
 /*
@@ -116,7 +110,7 @@ int moneta_completion_delay(const struct moneta_command *cmd, int result)
 	struct moneta_device *dev = cmd->dev;
 	bool waits = cmd->control & MONETA_F_WAIT;
 	bool posted = !waits && !(cmd->issue_flags & IO_URING_F_IOPOLL);
-	enum moneta_mode mode = mode_of(cmd);
+	enum moneta_mode mode = moneta_command_mode(cmd);
 
 	pending->timed.request.op = MONETA_WORD_OP(cmd->word) == MONETA_OP_WRITE ? DEVSIM_WRITE :
 										   DEVSIM_READ;
@@ -132,7 +126,7 @@ int moneta_completion_delay(const struct moneta_command *cmd, int result)
 	pending->lazy = mode == MONETA_MODE_SLEEP;
 	init_completion(&pending->done);
 	refcount_set(&pending->refs, 2);
-	*pending_of(cmd->ioucmd) = pending;
+	*moneta_pdu(cmd->ioucmd) = (struct moneta_pdu){ pending, poll };
 
 	moneta_stats_inc(dev, completions[mode]);
 	if (!waits)
@@ -143,14 +137,4 @@ int moneta_completion_delay(const struct moneta_command *cmd, int result)
 	wait(&dev->timing, pending, mode);
 	pending_put(pending);
 	return result;
-}
-
-int moneta_completion_poll(struct io_uring_cmd *ioucmd, struct io_comp_batch *batch,
-			   unsigned int poll_flags)
-{
-	moneta_timing_poll(&channel_of(ioucmd)->dev->timing);
-	if (!completion_done(&(*pending_of(ioucmd))->done))
-		return 0;
-	post(ioucmd, 0);
-	return 1;
 }

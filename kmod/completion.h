@@ -6,7 +6,5 @@
 
 bool moneta_completion_has_room(const struct moneta_command *cmd);
 int moneta_completion_delay(const struct moneta_command *cmd, int result);
-int moneta_completion_poll(struct io_uring_cmd *ioucmd, struct io_comp_batch *batch,
-			   unsigned int poll_flags);
 
 #endif /* MONETA_KMOD_COMPLETION_H */

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* /dev/moneta-control: the administrator's interface. */
 
+#include <linux/blkdev.h>
 #include <linux/capability.h>
 #include <linux/fs.h>
 #include <linux/miscdevice.h>
@@ -10,42 +11,95 @@
 
 #include <moneta/control.h>
 
+#include "backing.h"
 #include "control.h"
 #include "device.h"
+#include "medium.h"
 #include "policy.h"
 #include "profile.h"
 
 /* Runs one ioctl at a time, so that devices and the policy do not change under each other. */
 static DEFINE_MUTEX(control_mutex);
 
-static int copy_argument(void *dst, size_t size, const void __user *src)
+/* A structure may have grown since it was first released with @min_size. */
+static int copy_grown_argument(void *dst, size_t size, size_t min_size, const void __user *src)
 {
 	u32 user_size;
 
 	if (get_user(user_size, (const u32 __user *)src))
 		return -EFAULT;
-	if (user_size < size)
+	if (user_size < min_size)
 		return -EINVAL;
 	if (user_size > PAGE_SIZE)
 		return -E2BIG;
 	return copy_struct_from_user(dst, size, src, user_size);
 }
 
+static int copy_argument(void *dst, size_t size, const void __user *src)
+{
+	return copy_grown_argument(dst, size, size, src);
+}
+
+/* The medium gives the size that the profile is checked against. */
+static int create_on_backing(struct moneta_create *create, struct devsim_params *profile)
+{
+	struct moneta_medium *medium;
+	struct file *backing;
+	int ret = 0;
+
+	if (create->device_size)
+		return -EINVAL;
+	backing = moneta_backing_open(new_decode_dev(create->backing));
+	if (IS_ERR(backing))
+		return PTR_ERR(backing);
+	create->device_size = bdev_nr_bytes(file_bdev(backing));
+	if (profile)
+		ret = moneta_profile_copy(profile, create);
+	/* Start-gap would move the owner's data, and keeps its map in memory. */
+	if (!ret && profile && profile->gap_interval)
+		ret = -EINVAL;
+
+	medium = ret ? ERR_PTR(ret) : moneta_pmem_create(backing) ?: moneta_lower_create(backing);
+	if (IS_ERR(medium)) {
+		moneta_backing_close(backing);
+		return PTR_ERR(medium);
+	}
+	medium->size = create->device_size;
+	return moneta_device_create(medium, profile);
+}
+
+static int create_in_memory(const struct moneta_create *create, struct devsim_params *profile)
+{
+	struct moneta_medium *medium;
+	int ret;
+
+	if (create->device_size < MONETA_MIN_DEVICE_SIZE ||
+	    !IS_ALIGNED(create->device_size, MONETA_DEVICE_SIZE_UNIT))
+		return -EINVAL;
+	ret = profile ? moneta_profile_copy(profile, create) : 0;
+	if (ret)
+		return ret;
+	medium = profile ? moneta_levelled_create(profile) : moneta_ram_create(create->device_size);
+	if (IS_ERR(medium))
+		return PTR_ERR(medium);
+	medium->size = create->device_size;
+	return moneta_device_create(medium, profile);
+}
+
 static int control_create(const void __user *arg)
 {
-	struct devsim_params profile;
+	struct devsim_params params, *profile;
 	struct moneta_create create;
-	int ret = copy_argument(&create, sizeof(create), arg);
+	int ret = copy_grown_argument(&create, sizeof(create),
+				      offsetofend(struct moneta_create, reserved), arg);
 
 	if (ret)
 		return ret;
-	if (create.flags || create.reserved || create.device_size < MONETA_MIN_DEVICE_SIZE ||
-	    !IS_ALIGNED(create.device_size, MONETA_DEVICE_SIZE_UNIT))
+	if (create.flags || create.reserved || create.backing > U32_MAX)
 		return -EINVAL;
-	if (!create.profile && !create.profile_count)
-		return moneta_device_create(create.device_size, NULL);
-	return moneta_profile_copy(&profile, &create) ?:
-		       moneta_device_create(create.device_size, &profile);
+	profile = create.profile || create.profile_count ? &params : NULL;
+	return create.backing ? create_on_backing(&create, profile) :
+				create_in_memory(&create, profile);
 }
 
 static int control_destroy(unsigned long id)

@@ -11,6 +11,7 @@
 #include "grant.h"
 #include "medium.h"
 #include "policy.h"
+#include "relay.h"
 #include "stats.h"
 #include "sysfs.h"
 
@@ -33,6 +34,7 @@ static void device_release(struct device *chardev)
 {
 	struct moneta_device *dev = to_moneta(chardev);
 
+	bioset_exit(&dev->clones);
 	moneta_timing_destroy(&dev->timing);
 	xa_destroy(&dev->channels);
 	free_percpu(dev->stats);
@@ -57,6 +59,8 @@ static struct moneta_device *device_alloc(unsigned int id)
 	moneta_mirror_init(&dev->mirror);
 	moneta_timing_init(&dev->timing);
 	moneta_driver_init(&dev->driver);
+	moneta_ranges_init(&dev->ranges);
+	moneta_reaper_init(&dev->reaper);
 
 	device_initialize(&dev->chardev);
 	dev->chardev.class = &channel_class;
@@ -80,34 +84,41 @@ static void device_stop_channels(struct moneta_device *dev)
 	moneta_channels_stop(dev);
 	cancel_delayed_work_sync(&dev->extend_work);
 	cancel_delayed_work_sync(&dev->collect_work);
+	moneta_reaper_stop(&dev->reaper);
 	moneta_policy_forget(dev);
 }
 
-/* Without a @profile, the device adds no delay. */
-int moneta_device_create(u64 size, const struct devsim_params *profile)
+static int device_configure(struct moneta_device *dev, struct moneta_medium *medium,
+			    const struct devsim_params *profile)
+{
+	int ret = profile ? moneta_timing_set_profile(&dev->timing, profile) : 0;
+
+	dev->medium = medium;
+	dev->size = medium->size;
+	dev->waits = !medium->ops->copy_iter;
+	dev->block_size = medium->block_size ?: SECTOR_SIZE;
+	dev->dma_alignment = medium->dma_alignment ?: SECTOR_SIZE - 1;
+	moneta_device_retime(dev);
+	if (!ret && medium->ops->submit_bio)
+		ret = moneta_relay_init(dev);
+	return ret;
+}
+
+/* Takes over @medium. Without a @profile, the device adds no delay. */
+int moneta_device_create(struct moneta_medium *medium, const struct devsim_params *profile)
 {
 	struct moneta_device *dev;
-	unsigned int id = 0;
-	int ret;
+	int id = 0, ret;
 
-	while (devices[id])
-		if (++id == MONETA_MAX_DEVICES)
-			return -ENOSPC;
-	dev = device_alloc(id);
-	if (!dev)
-		return -ENOMEM;
-
-	dev->size = size;
-	dev->timed = profile;
-	ret = profile ? moneta_timing_set_profile(&dev->timing, profile) : 0;
-	if (ret)
-		goto put_device;
-	dev->medium = profile ? moneta_levelled_create(profile) : moneta_ram_create(size);
-	if (IS_ERR(dev->medium)) {
-		ret = PTR_ERR(dev->medium);
-		goto put_device;
+	while (id < MONETA_MAX_DEVICES && devices[id])
+		id++;
+	dev = id < MONETA_MAX_DEVICES ? device_alloc(id) : NULL;
+	if (!dev) {
+		medium->ops->destroy(medium);
+		return id < MONETA_MAX_DEVICES ? -ENOMEM : -ENOSPC;
 	}
-	ret = cdev_device_add(&dev->cdev, &dev->chardev);
+
+	ret = device_configure(dev, medium, profile) ?: cdev_device_add(&dev->cdev, &dev->chardev);
 	if (ret)
 		goto destroy_medium;
 	ret = moneta_disk_add(dev);
@@ -123,8 +134,7 @@ stop_channels:
 	WRITE_ONCE(dev->dead, true);
 	device_stop_channels(dev);
 destroy_medium:
-	dev->medium->ops->destroy(dev->medium);
-put_device:
+	medium->ops->destroy(medium);
 	put_device(&dev->chardev);
 	return ret;
 }

@@ -7,12 +7,13 @@
  *	control_mutex
  *	file.f_pos_lock, freeze protection, inode.i_rwsem, mmap_lock
  *	moneta_device.channels_mutex
- *	moneta_stripes, or moneta_mirror.lock
+ *	moneta_stripes, moneta_ranges, or moneta_mirror.lock
  *	holds_lock
  */
 #ifndef MONETA_KMOD_DEVICE_H
 #define MONETA_KMOD_DEVICE_H
 
+#include <linux/bio.h>
 #include <linux/cdev.h>
 #include <linux/device.h>
 #include <linux/hashtable.h>
@@ -22,6 +23,8 @@
 
 #include "driver.h"
 #include "mirror.h"
+#include "ranges.h"
+#include "reaper.h"
 #include "stripes.h"
 
 #define MONETA_MAX_FILES    MONETA_TABLE_ENTRIES
@@ -54,8 +57,14 @@ struct moneta_device {
 	struct gendisk *disk;
 	u64 size; /* bytes */
 	unsigned int id;
+	/* A channel needs these also when the disk and the medium are gone. */
+	unsigned int block_size;    /* bytes */
+	unsigned int dma_alignment; /* a mask: of memory that the medium takes as it is */
 	struct moneta_settings settings;
-	bool timed; /* it has a profile or a delay */
+	bool timed;   /* it has a profile or a delay */
+	bool waits;   /* commands reach the medium as bios */
+	bool instant; /* neither of the two */
+	bool linked;  /* in sysfs, as the holder of the lower device */
 	/* Set once, under the disk's open_mutex. Only channels are left of a dead device. */
 	bool dead;
 
@@ -81,12 +90,22 @@ struct moneta_device {
 	struct moneta_timing timing ____cacheline_aligned;
 	struct moneta_driver driver;
 	struct moneta_stripes stripes;
+	struct moneta_ranges ranges;
+	struct moneta_reaper reaper;
+	struct bio_set clones; /* see relay.c */
 	struct moneta_mirror mirror ____cacheline_aligned;
 };
 
 static inline struct moneta_device *to_moneta(struct device *chardev)
 {
 	return container_of(chardev, struct moneta_device, chardev);
+}
+
+/* Call when the profile or the delay has changed. */
+static inline void moneta_device_retime(struct moneta_device *dev)
+{
+	WRITE_ONCE(dev->timed, dev->timing.model || dev->settings.command_delay_ns);
+	WRITE_ONCE(dev->instant, !dev->timed && !dev->waits);
 }
 
 /* Is an access to these bytes to fail, by the administrator's wish? */
@@ -104,7 +123,7 @@ static __always_inline bool moneta_device_fails(const struct moneta_device *dev,
 }
 
 /* These three need control_mutex. */
-int moneta_device_create(u64 size, const struct devsim_params *profile);
+int moneta_device_create(struct moneta_medium *medium, const struct devsim_params *profile);
 int moneta_device_destroy(struct moneta_device *dev);
 struct moneta_device *moneta_device_find(unsigned long id);
 

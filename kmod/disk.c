@@ -10,6 +10,7 @@
 #include "device.h"
 #include "disk.h"
 #include "medium.h"
+#include "relay.h"
 
 #define DISK_MINORS 16
 
@@ -20,14 +21,17 @@ MODULE_PARM_DESC(major, "Major number of the block devices (default: any free on
 static void disk_submit_bio(struct bio *bio)
 {
 	struct moneta_device *dev = bio->bi_bdev->bd_disk->private_data;
+	const struct moneta_medium_ops *ops = dev->medium->ops;
 	struct moneta_tag *tag = NULL;
 	unsigned long start;
 
-	if (dev->timing.model) {
-		/* One request is simulated in one go, with interrupts off. */
+	/* The model takes a request in one go with interrupts off, and ranges have a limit. */
+	if (dev->timing.model || ops->submit_bio) {
 		bio = bio_split_to_limits(bio);
 		if (!bio)
 			return;
+	}
+	if (dev->timing.model) {
 		tag = moneta_driver_get_tag(&dev->driver, bio);
 		if (!tag) {
 			bio_wouldblock_error(bio);
@@ -41,15 +45,20 @@ static void disk_submit_bio(struct bio *bio)
 	if (moneta_device_fails(dev, bio->bi_iter.bi_sector << SECTOR_SHIFT, bio->bi_iter.bi_size,
 				op_is_write(bio_op(bio))))
 		bio->bi_status = BLK_STS_IOERR;
-	else
-		dev->medium->ops->run_bio(dev->medium, bio);
+	else if (!ops->submit_bio)
+		ops->run_bio(dev->medium, bio);
+	else if (moneta_relay_submit(dev, bio, tag, start))
+		return;
+	moneta_disk_end_bio(dev, bio, tag, start, true);
+}
 
-	if (tag) {
-		moneta_driver_end_later(&dev->timing, tag, start);
-	} else {
-		bio_end_io_acct(bio, start);
-		bio_endio(bio);
-	}
+static int disk_ioctl(struct block_device *bdev, blk_mode_t mode, unsigned int cmd,
+		      unsigned long arg)
+{
+	struct moneta_device *dev = bdev->bd_disk->private_data;
+	struct moneta_medium *medium = dev->medium;
+
+	return medium->ops->ioctl ? medium->ops->ioctl(medium, bdev, mode, cmd, arg) : -ENOTTY;
 }
 
 static int disk_open(struct gendisk *disk, blk_mode_t mode)
@@ -64,6 +73,8 @@ static const struct block_device_operations disk_fops = {
 	.owner = THIS_MODULE,
 	.submit_bio = disk_submit_bio,
 	.open = disk_open,
+	.ioctl = disk_ioctl,
+	.compat_ioctl = blkdev_compat_ptr_ioctl,
 };
 
 /* Returns the device that @sb is mounted from, whole or by a partition, or NULL. */
@@ -74,20 +85,45 @@ struct moneta_device *moneta_disk_under(const struct super_block *sb)
 	return sb->s_bdev->bd_disk->private_data;
 }
 
-int moneta_disk_add(struct moneta_device *dev)
+static struct gendisk *disk_alloc(struct moneta_device *dev)
 {
 	struct queue_limits limits = {
 		.physical_block_size = MONETA_DEVICE_SIZE_UNIT,
-		.max_hw_sectors = MONETA_MAX_LENGTH >> SECTOR_SHIFT,
+		.max_hw_sectors = UINT_MAX,
 		.max_hw_discard_sectors = UINT_MAX >> SECTOR_SHIFT,
 		.max_segments = USHRT_MAX,
-		.max_write_zeroes_sectors = (dev->timing.model ? MONETA_MAX_LENGTH : UINT_MAX) >>
-					    SECTOR_SHIFT,
+		.max_write_zeroes_sectors = UINT_MAX >> SECTOR_SHIFT,
 		.discard_granularity = MONETA_DEVICE_SIZE_UNIT,
-		.features = BLK_FEAT_NOWAIT | BLK_FEAT_IO_STAT |
-			    (dev->timing.model ? 0 : BLK_FEAT_SYNCHRONOUS),
+		.features = BLK_FEAT_NOWAIT | BLK_FEAT_SYNCHRONOUS,
 	};
-	struct gendisk *disk = blk_alloc_disk(&limits, NUMA_NO_NODE);
+
+	if (dev->medium->ops->set_limits)
+		dev->medium->ops->set_limits(dev->medium, &limits);
+	limits.logical_block_size = dev->block_size;
+	limits.max_hw_sectors = min(limits.max_hw_sectors, MONETA_MAX_LENGTH >> SECTOR_SHIFT);
+	limits.features |= BLK_FEAT_IO_STAT;
+	if (dev->timing.model) {
+		limits.max_write_zeroes_sectors = min(limits.max_write_zeroes_sectors,
+						      limits.max_hw_sectors);
+		limits.features &= ~BLK_FEAT_SYNCHRONOUS;
+	}
+	return blk_alloc_disk(&limits, NUMA_NO_NODE);
+}
+
+/* The disk may be open by now, and works without these signposts. */
+static void disk_link(struct moneta_device *dev)
+{
+	struct block_device *lower = dev->medium->lower;
+	struct gendisk *disk = dev->disk;
+
+	if (sysfs_create_link(&disk_to_dev(disk)->kobj, &dev->chardev.kobj, MONETA_DISK_NAME))
+		dev_warn(&dev->chardev, "cannot link the statistics to %s\n", disk->disk_name);
+	dev->linked = lower && !bd_link_disk_holder(lower, disk);
+}
+
+int moneta_disk_add(struct moneta_device *dev)
+{
+	struct gendisk *disk = disk_alloc(dev);
 	int ret;
 
 	if (IS_ERR(disk))
@@ -106,9 +142,7 @@ int moneta_disk_add(struct moneta_device *dev)
 		put_disk(disk);
 		return ret;
 	}
-	/* The disk may be open by now, and works without this signpost to its counters. */
-	if (sysfs_create_link(&disk_to_dev(disk)->kobj, &dev->chardev.kobj, MONETA_DISK_NAME))
-		dev_warn(&dev->chardev, "cannot link the statistics to %s\n", disk->disk_name);
+	disk_link(dev);
 	return 0;
 }
 
@@ -121,6 +155,8 @@ int moneta_disk_remove(struct moneta_device *dev)
 		WRITE_ONCE(dev->dead, true);
 	}
 	sysfs_remove_link(&disk_to_dev(dev->disk)->kobj, MONETA_DISK_NAME);
+	if (dev->linked)
+		bd_unlink_disk_holder(dev->medium->lower, dev->disk);
 	del_gendisk(dev->disk);
 	put_disk(dev->disk);
 	return 0;

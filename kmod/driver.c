@@ -78,10 +78,10 @@ static bool spins(const struct moneta_timing *timing, const struct bio *bio)
 
 /* Ends the tag's bio, whose data has moved, at the model's time. A discard takes none. */
 void moneta_driver_end_later(struct moneta_timing *timing, struct moneta_tag *tag,
-			     unsigned long start)
+			     unsigned long start, bool may_spin)
 {
 	const struct bio *bio = tag->bio;
-	bool spin = spins(timing, bio);
+	bool spin = may_spin && spins(timing, bio);
 
 	tag->start = start;
 	if (bio_op(bio) == REQ_OP_DISCARD || !bio->bi_iter.bi_size) {

@@ -28,6 +28,6 @@ struct moneta_driver {
 void moneta_driver_init(struct moneta_driver *driver);
 struct moneta_tag *moneta_driver_get_tag(struct moneta_driver *driver, struct bio *bio);
 void moneta_driver_end_later(struct moneta_timing *timing, struct moneta_tag *tag,
-			     unsigned long start);
+			     unsigned long start, bool may_spin);
 
 #endif /* MONETA_KMOD_DRIVER_H */

@@ -38,7 +38,7 @@ static void hold_free(struct rcu_head *rcu)
 {
 	struct moneta_hold *hold = container_of(rcu, struct moneta_hold, rcu);
 
-	free_percpu(hold->commands);
+	free_percpu(hold->counts);
 	kfree(hold);
 }
 
@@ -56,8 +56,11 @@ static void drain(struct moneta_hold *hold)
 	lockdep_assert_held(&holds_lock);
 	if (hold->epoch || !hold->in_dio)
 		return;
-	for_each_possible_cpu(cpu)
-		commands += READ_ONCE(*per_cpu_ptr(hold->commands, cpu));
+	for_each_possible_cpu(cpu) {
+		const struct moneta_hold_counts *counts = per_cpu_ptr(hold->counts, cpu);
+
+		commands += READ_ONCE(counts->commands) - READ_ONCE(counts->ended);
+	}
 	if (commands)
 		return;
 
@@ -71,6 +74,25 @@ void moneta_hold_try_drain(struct moneta_hold *hold)
 {
 	guard(spinlock)(&holds_lock);
 	drain(hold);
+}
+
+/*
+ * moneta_hold_leave() for an interrupt, which cannot take holds_lock. If this
+ * returns true, a task that has the file open owes moneta_hold_drain_and_put().
+ */
+bool moneta_hold_end_command(struct moneta_hold *hold)
+{
+	guard(rcu)();
+	smp_mb(); /* the I/O is over before the sum in drain() can reach zero */
+	this_cpu_inc(hold->counts->ended);
+	smp_mb(); /* pairs with revoke() */
+	return unlikely(!READ_ONCE(hold->epoch)) && refcount_inc_not_zero(&hold->refs);
+}
+
+void moneta_hold_drain_and_put(struct moneta_hold *hold)
+{
+	moneta_hold_try_drain(hold);
+	hold_put(hold);
 }
 
 static void revoke(struct moneta_hold *hold, enum moneta_cause cause)
@@ -173,8 +195,8 @@ static struct moneta_hold *hold_alloc(struct moneta_device *dev, struct file *fi
 
 	if (!hold)
 		return NULL;
-	hold->commands = alloc_percpu_gfp(unsigned int, GFP_KERNEL_ACCOUNT);
-	if (!hold->commands) {
+	hold->counts = alloc_percpu_gfp(struct moneta_hold_counts, GFP_KERNEL_ACCOUNT);
+	if (!hold->counts) {
 		kfree(hold);
 		return NULL;
 	}

@@ -27,10 +27,16 @@
 
 struct moneta_channel;
 
+/* The commands in flight. Only the sum over all CPUs means anything. */
+struct moneta_hold_counts {
+	unsigned int commands; /* changed by tasks alone */
+	unsigned int ended;    /* of those, the ones that moneta_hold_end_command() took off */
+};
+
 struct moneta_hold {
 	u64 epoch; /* zero unless HELD; written under holds_lock */
 	struct inode *inode;
-	unsigned int __percpu *commands; /* in flight; only the sum means anything */
+	struct moneta_hold_counts __percpu *counts;
 	const unsigned long *fs_flags;
 	unsigned long fs_shutdown_mask;
 
@@ -77,6 +83,8 @@ void moneta_holds_end_all(void);
 void moneta_holds_exit(void);
 
 void moneta_hold_try_drain(struct moneta_hold *hold);
+bool moneta_hold_end_command(struct moneta_hold *hold);
+void moneta_hold_drain_and_put(struct moneta_hold *hold);
 
 /* Needs preemption off, which also keeps the hold that is returned. */
 static __always_inline struct moneta_hold *moneta_hold_find_live(struct moneta_device *dev,
@@ -93,7 +101,7 @@ static __always_inline struct moneta_hold *moneta_hold_find_live(struct moneta_d
  */
 static __always_inline void moneta_hold_leave(struct moneta_hold *hold)
 {
-	unsigned int *commands = this_cpu_ptr(hold->commands);
+	unsigned int *commands = this_cpu_ptr(&hold->counts->commands);
 
 	/* The copy is over before the sum in drain() can reach zero. */
 	smp_store_release(commands, *commands - 1);
@@ -109,7 +117,7 @@ static __always_inline void moneta_hold_leave(struct moneta_hold *hold)
  */
 static __always_inline bool moneta_hold_enter(struct moneta_hold *hold, u64 epoch)
 {
-	__this_cpu_inc(*hold->commands);
+	__this_cpu_inc(hold->counts->commands);
 	/* Pairs with revoke(), as above. */
 	smp_mb();
 	if (likely(READ_ONCE(hold->epoch) == epoch))

@@ -111,10 +111,7 @@ static void levelled_run_bio(struct moneta_medium *medium, struct bio *bio)
 	case REQ_OP_WRITE:
 		if (!bio->bi_iter.bi_size)
 			break;
-		iov_iter_bvec(&iter, op_is_write(bio_op(bio)) ? ITER_SOURCE : ITER_DEST,
-			      bio->bi_io_vec + bio->bi_iter.bi_idx, bio_segments(bio),
-			      bio->bi_iter.bi_size);
-		iter.iov_offset = bio->bi_iter.bi_bvec_done;
+		moneta_bio_to_iter(bio, &iter);
 		levelled_copy_iter(medium, address, &iter);
 		break;
 	case REQ_OP_WRITE_ZEROES:

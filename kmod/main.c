@@ -9,6 +9,7 @@
 #include "hold.h"
 #include "kfuncs.h"
 #include "policy.h"
+#include "request.h"
 
 static int __init moneta_init(void)
 {
@@ -19,13 +20,21 @@ static int __init moneta_init(void)
 	if (ret)
 		return ret;
 
-	ret = moneta_devices_init();
+	ret = moneta_queued_init();
 	if (ret)
 		return ret;
-
+	ret = moneta_devices_init();
+	if (ret)
+		goto exit_queued;
 	ret = moneta_control_init();
 	if (ret)
-		moneta_devices_exit();
+		goto exit_devices;
+	return 0;
+
+exit_devices:
+	moneta_devices_exit();
+exit_queued:
+	moneta_queued_exit();
 	return ret;
 }
 
@@ -35,6 +44,7 @@ static void __exit moneta_exit(void)
 	moneta_control_exit();
 	moneta_holds_exit();
 	moneta_devices_exit();
+	moneta_queued_exit();
 	/* For the last timer to leave this code, and for the holds to be freed. */
 	synchronize_rcu();
 	rcu_barrier();

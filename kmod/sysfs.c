@@ -67,7 +67,7 @@ static ssize_t setting_store(struct device *chardev, struct device_attribute *at
 		return -ERANGE;
 	guard(spinlock_irqsave)(&dev->timing.lock);
 	WRITE_ONCE(*setting_of(chardev, attr), value);
-	WRITE_ONCE(dev->timed, dev->timing.model || dev->settings.command_delay_ns);
+	moneta_device_retime(dev);
 	return count;
 }
 

@@ -81,12 +81,15 @@ static int place(struct request *request)
 /* The flags of a command that ends @done bytes into the request. */
 static uint32_t flags_at(const struct request *request, uint64_t done)
 {
-	uint64_t alignment = request->offset;
+	uint64_t position = request->offset;
+	uintptr_t memory = 0;
 	uint32_t flags = 0;
 
-	for (int i = 0; i < request->count; i++)
-		alignment |= (uintptr_t)request->vector[i].iov_base | request->vector[i].iov_len;
-	if (alignment % SECTOR_SIZE)
+	for (int i = 0; i < request->count; i++) {
+		position |= request->vector[i].iov_len;
+		memory |= (uintptr_t)request->vector[i].iov_base;
+	}
+	if (channel_is_unaligned(request->file->channel, position, memory))
 		flags |= MONETA_F_UNALIGNED;
 	if (done == request->length && done < request->total && !request->claimed)
 		flags |= MONETA_F_TO_EOF;

@@ -8,7 +8,6 @@
 #include "command.h"
 
 #define MAX_RETRIES 4
-#define SECTOR_SIZE 512
 
 /* As an offset: at the file position, which then moves. */
 #define AT_POSITION (-1)

@@ -33,6 +33,7 @@ int channel_open_device(struct moneta_channel *channel)
 		return -ENOMEM;
 	}
 	channel->status = status;
+	STORE(channel->block_mask, status->block_size - 1);
 	__atomic_store_n(&channel->generation, generation, __ATOMIC_RELEASE);
 	return fd;
 }

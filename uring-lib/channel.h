@@ -14,6 +14,8 @@
 /* A thread's ring has a file slot for each device. This one past them is never filled. */
 #define NO_SLOT MONETA_MAX_DEVICES
 
+#define SECTOR_SIZE 512
+
 struct moneta_channel {
 	int fd; /* what goes into an SQE: a descriptor or a slot */
 	uint8_t sqe_flags;
@@ -24,6 +26,7 @@ struct moneta_channel {
 	uint32_t generation; /* of the process that has the mappings */
 	bool gone;	     /* the device was destroyed; another may have its number */
 	uint32_t lock;
+	uint32_t block_mask; /* the device's block size, less one */
 	const struct moneta_status *status;
 	char *buffer; /* the DMA buffer, once it is mapped */
 	/* The same as `fd` and `sqe_flags`, for the program's own rings. */
@@ -35,6 +38,13 @@ struct moneta_channel {
 static inline bool channel_is_mapped(const struct moneta_channel *channel)
 {
 	return __atomic_load_n(&channel->generation, __ATOMIC_ACQUIRE) == process_generation();
+}
+
+/* Would O_DIRECT refuse these? Each argument may be several values or-ed together. */
+static inline bool channel_is_unaligned(const struct moneta_channel *channel, uint64_t position,
+					uintptr_t memory)
+{
+	return (position & LOAD(channel->block_mask)) | (memory % SECTOR_SIZE);
 }
 
 /* Returns the new descriptor. */

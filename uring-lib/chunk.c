@@ -60,7 +60,8 @@ static bool may_be_refused(const struct moneta_file *file, uint64_t offset, uint
 
 	if (sys(SYS_prlimit64, 0, RLIMIT_FSIZE, NULL, &limit) || offset + length > limit.rlim_cur)
 		return true;
-	return (offset | length) % SECTOR_SIZE && sys(SYS_fcntl, file->fd, F_GETFL) & O_DIRECT;
+	return channel_is_unaligned(file->channel, offset | length, 0) &&
+	       sys(SYS_fcntl, file->fd, F_GETFL) & O_DIRECT;
 }
 
 void chunk_allocate(struct moneta_file *file, uint64_t offset, uint64_t length)

@@ -24,10 +24,12 @@ struct moneta_value {
 struct moneta_create {
 	__u32 size;
 	__u32 flags;	   /* zero */
-	__u64 device_size; /* bytes, a multiple of MONETA_DEVICE_SIZE_UNIT */
+	__u64 device_size; /* bytes, a multiple of MONETA_DEVICE_SIZE_UNIT; zero with a backing */
 	__u64 profile;	   /* address of the values, which name each key once; zero for no delay */
 	__u32 profile_count;
 	__u32 reserved; /* zero */
+	/* The structure may end here. */
+	__u64 backing; /* st_rdev of the block device to store in; zero for RAM */
 };
 
 #define MONETA_MAX_LINKS 32
@@ -47,7 +49,11 @@ struct moneta_dump {
 
 /* Returns the module's MONETA_ABI_VERSION. */
 #define MONETA_IOC_VERSION _IO(MONETA_IOC_MAGIC, 0x10)
-/* Returns the device's number. ENOMEM: larger than the free memory. ENOSPC: too many devices. */
+/*
+ * Returns the device's number. ENOMEM: larger than the free memory. ENOSPC: too
+ * many devices. The backing is missing (ENXIO), in use (EBUSY), read-only (EROFS),
+ * or zoned, too small or of blocks larger than a page (EMEDIUMTYPE).
+ */
 #define MONETA_IOC_CREATE _IO(MONETA_IOC_MAGIC, 0x11)
 /* Takes the device's number. ENODEV: there is none. EBUSY: it is mounted or open. */
 #define MONETA_IOC_DESTROY _IO(MONETA_IOC_MAGIC, 0x12)

@@ -46,7 +46,8 @@ static uint64_t any_number(struct fuzzer *f)
  * Puts a structure at the end of readable memory, with a size and a tail that
  * may be wrong. Returns its address, and in @sound whether they are right.
  */
-static unsigned long wrap(struct fuzzer *f, const void *structure, size_t size, bool *sound)
+static unsigned long wrap(struct fuzzer *f, const void *structure, size_t size, size_t least,
+			  bool *sound)
 {
 	size_t tail = rng_below(&f->rng, 2) * rng_below(&f->rng, 64);
 	unsigned char *at = f->page + BLOCK - size - tail;
@@ -54,7 +55,7 @@ static unsigned long wrap(struct fuzzer *f, const void *structure, size_t size, 
 
 	memset(mempcpy(at, structure, size), 0, tail);
 	memcpy(at, &claimed, sizeof(claimed));
-	*sound = claimed >= size && claimed <= size + tail;
+	*sound = claimed >= least && claimed <= size + tail;
 	if (claimed > size && tail && !rng_below(&f->rng, 4)) {
 		at[size] = 1;
 		*sound = false;
@@ -92,7 +93,9 @@ static void fuzz_create(struct fuzzer *f)
 		return;
 	if (rng_below(&f->rng, 2))
 		create.device_size -= create.device_size % MONETA_DEVICE_SIZE_UNIT;
-	result = control(f, MONETA_IOC_CREATE, wrap(f, &create, sizeof(create), &sound));
+	result = control(f, MONETA_IOC_CREATE,
+			 wrap(f, &create, sizeof(create), offsetof(struct moneta_create, backing),
+			      &sound));
 	if (!sound || create.flags || create.device_size < MONETA_MIN_DEVICE_SIZE ||
 	    create.device_size % MONETA_DEVICE_SIZE_UNIT) {
 		assert_malformed(result);
@@ -124,7 +127,8 @@ static void fuzz_dump(struct fuzzer *f)
 	struct moneta_dump dump = { .device = any_device(f),
 				    .table = tables[rng_below(&f->rng, 4)] };
 	bool sound;
-	int result = control(f, MONETA_IOC_DUMP, wrap(f, &dump, sizeof(dump), &sound));
+	int result = control(f, MONETA_IOC_DUMP,
+			     wrap(f, &dump, sizeof(dump), sizeof(dump), &sound));
 
 	if (!sound)
 		assert_malformed(result);
@@ -147,7 +151,8 @@ static void fuzz_attach(struct fuzzer *f, bool attached)
 		if (i < attach.count && attach.link_fds[i] < 0)
 			expected = -EBADF;
 	}
-	result = control(f, MONETA_IOC_ATTACH, wrap(f, &attach, sizeof(attach), &sound));
+	result = control(f, MONETA_IOC_ATTACH,
+			 wrap(f, &attach, sizeof(attach), sizeof(attach), &sound));
 	if (!sound || !attach.count || attach.count > MONETA_MAX_LINKS)
 		assert_malformed(result);
 	else

@@ -10,6 +10,7 @@
 #include <moneta/control.h>
 
 #include "admin.h"
+#include "backing.h"
 #include "command.h"
 #include "destroy.h"
 #include "device.h"
@@ -27,7 +28,9 @@
 #define NO_GROUP     ((gid_t) - 1)
 
 struct request {
-	uint64_t size;
+	uint64_t size;		/* zero until it is known */
+	struct backing backing; /* if it has a path */
+	bool force;
 	struct settings settings; /* of the device and of its profile */
 	const char *profile;
 	struct devsim_params params;
@@ -74,6 +77,14 @@ static void parse_option(struct request *request, int option, char *value)
 	case 'p':
 		request->profile = value;
 		break;
+	case 'b':
+		if (!*value)
+			usage_error("--backing needs a block device");
+		request->backing.path = value;
+		break;
+	case 'F':
+		request->force = true;
+		break;
 	case 'f':
 		request->mkfs = mkfs_find(value);
 		if (!request->mkfs)
@@ -95,6 +106,8 @@ static void parse_arguments(int argc, char **argv, struct request *request)
 		{ "size", required_argument, NULL, 's' },
 		{ "profile", required_argument, NULL, 'p' },
 		{ "set", required_argument, NULL, 'S' },
+		{ "backing", required_argument, NULL, 'b' },
+		{ "force", no_argument, NULL, 'F' },
 		{ "mkfs", required_argument, NULL, 'f' },
 		{ "mount", required_argument, NULL, 'm' },
 		{ "group", required_argument, NULL, 'g' },
@@ -102,12 +115,20 @@ static void parse_arguments(int argc, char **argv, struct request *request)
 	};
 	int option;
 
-	*request = (struct request){ .size = DEFAULT_SIZE, .group = NO_GROUP };
+	*request = (struct request){ .group = NO_GROUP };
 	while ((option = command_option(argc, argv, options)) >= 0)
 		parse_option(request, option, optarg);
 	command_no_operands(argc, argv);
+	if (request->force && !(request->backing.path && request->mkfs))
+		usage_error("--force goes with --backing and --mkfs");
+	if (request->backing.path && request->size)
+		usage_error("a device is as large as its --backing; for less, use a partition");
+	if (request->backing.path)
+		return;
 	if (request->mount_point && !request->mkfs)
 		usage_error("--mount needs --mkfs, since a new device is empty");
+	if (!request->size)
+		request->size = DEFAULT_SIZE;
 }
 
 static int set_profile_key(struct request *request, const struct setting *setting)
@@ -134,9 +155,13 @@ static void read_profile(struct request *request)
 	for (size_t i = 0; i < request->settings.count; i++)
 		if (set_profile_key(request, &request->settings.at[i]))
 			exit(EXIT_USAGE);
-	request->params.capacity = request->size;
+	/* A backing's size is not known yet. */
+	request->params.capacity = request->size ?: DEFAULT_SIZE;
 	if (request->profile && keys_check(&request->params))
 		exit(EXIT_USAGE);
+	if (request->backing.path && request->params.gap_interval)
+		usage_error("start-gap would move the data on '%s'; add --set gap_interval=0",
+			    request->backing.path);
 }
 
 /* Unknown counts as plenty: the module has the last word. */
@@ -158,11 +183,39 @@ static int refuse_size(uint64_t size)
 		    size_format(size).text, size_format(free_memory()).text);
 }
 
-/* Finds what it can before anything is made. */
-static int check_request(const struct request *request)
+static int check_backing(struct request *request)
 {
-	if (request->size > free_memory())
-		return refuse_size(request->size);
+	struct backing *backing = &request->backing;
+	int err = backing_examine(backing);
+
+	if (err)
+		return err;
+	request->size = backing->size;
+	request->params.capacity = backing->size;
+	if (request->profile && keys_check(&request->params))
+		return -EINVAL;
+	if (request->mkfs && *backing->signature && !request->force)
+		return fail(
+			-EEXIST,
+			"'%s' holds %s; leave out --mkfs to keep it, or add --force to erase it",
+			backing->path, backing->signature);
+	if (request->mount_point && !request->mkfs && !*backing->file_system)
+		return fail(-EINVAL, "'%s' holds no file system to mount; %s", backing->path,
+			    *backing->signature ? "leave out --mount" : "add --mkfs");
+	return 0;
+}
+
+/* Finds what it can before anything is made. */
+static int check_request(struct request *request)
+{
+	int err = 0;
+
+	if (request->backing.path)
+		err = check_backing(request);
+	else if (request->size > free_memory())
+		err = refuse_size(request->size);
+	if (err)
+		return err;
 	return request->mkfs ? mkfs_check(request->mkfs, request->size) : 0;
 }
 
@@ -176,22 +229,27 @@ static void list_values(const struct devsim_params *params, struct moneta_value 
 
 static int add_device(const struct request *request)
 {
-	struct moneta_create create = { .size = sizeof(create), .device_size = request->size };
+	struct moneta_create create = { .size = sizeof(create),
+					.backing = request->backing.number };
 	struct moneta_value values[DEVSIM_KEYS];
 	int device;
 
+	if (!create.backing)
+		create.device_size = request->size;
 	if (request->profile) {
 		list_values(&request->params, values);
 		create.profile = (uintptr_t)values;
 		create.profile_count = DEVSIM_KEYS;
 	}
 	device = module_control(MONETA_IOC_CREATE, (unsigned long)&create);
-	if (device == -ENOMEM)
+	if (device == -ENOMEM && !create.backing)
 		return refuse_size(request->size);
 	if (device == -ENOSPC)
 		return fail(device,
 			    "there are already %d devices; remove one with 'moneta destroy'",
 			    MONETA_MAX_DEVICES);
+	if (device < 0 && create.backing)
+		return backing_refuse(&request->backing, device);
 	if (device < 0)
 		return fail(device, "cannot create a device: %s", strerror(-device));
 	return device;
@@ -219,6 +277,7 @@ static int announce(const char *node)
 
 static int mount_and_announce(const struct request *request, const char *node)
 {
+	const char *type = request->mkfs ? request->mkfs->type : request->backing.file_system;
 	const char *point = request->mount_point;
 	struct directory directory;
 	int err = directory_make(&directory, point);
@@ -226,9 +285,9 @@ static int mount_and_announce(const struct request *request, const char *node)
 	if (err)
 		return fail(err, "cannot make the directory '%s': %s; choose another --mount",
 			    point, strerror(-err));
-	if (mount(node, point, request->mkfs->type, 0, NULL)) {
-		err = fail(-errno, "cannot mount %s on '%s': %m; 'dmesg' may have the reason",
-			   request->mkfs->type, point);
+	if (mount(node, point, type, 0, NULL)) {
+		err = fail(-errno, "cannot mount %s on '%s': %m; 'dmesg' may have the reason", type,
+			   point);
 	} else {
 		err = announce(node);
 		if (err)
@@ -237,6 +296,13 @@ static int mount_and_announce(const struct request *request, const char *node)
 	if (err)
 		directory_undo(&directory);
 	return err;
+}
+
+static enum mkfs_target target_of(const struct request *request)
+{
+	if (!request->backing.path)
+		return MKFS_ZEROED;
+	return request->force ? MKFS_OVERWRITE : MKFS_USED;
 }
 
 static int prepare_device(const struct request *request, int device)
@@ -249,7 +315,7 @@ static int prepare_device(const struct request *request, int device)
 		if (key_find(request->settings.at[i].key) < 0)
 			err = setting_apply(settings.text, &request->settings.at[i]);
 	if (!err && request->mkfs)
-		err = mkfs_run(request->mkfs, node.text);
+		err = mkfs_run(request->mkfs, node.text, target_of(request));
 	if (!err && request->group != NO_GROUP)
 		err = share_channels(device, request->group);
 	if (err)
@@ -288,18 +354,21 @@ static int create_main(int argc, char **argv)
 
 const struct command create_command = {
 	.name = "create",
-	.summary = "make a device in memory",
+	.summary = "make a device, in memory or on storage",
 	.help = "Usage: moneta create [--size SIZE] [--profile NAME|FILE] [--set KEY=VALUE]...\n"
-		"                     [--mkfs xfs|ext4] [--mount DIR] [--group GROUP]\n"
+		"                     [--backing PATH] [--mkfs xfs|ext4] [--force] [--mount DIR]\n"
+		"                     [--group GROUP]\n"
 		"\n"
-		"Make a device in memory and print its name. Runs 'moneta up' if needed, and\n"
+		"Make a device and print its name. Runs 'moneta up' if needed, and\n"
 		"leaves nothing behind if it fails. Needs root.\n"
 		"\n"
 		"  --size SIZE      such as 512M, 1gb or '1.5 GiB', all binary (default 1G)\n"
 		"  --profile NAME   take as long as moneta, moneta-d, or the device in a file\n"
 		"  --set KEY=VALUE  change a setting or the profile: merge=off, read_latency=9us\n"
+		"  --backing PATH   show this disk, partition or pmem device, instead of memory\n"
 		"  --mkfs TYPE      format the device; xfs needs at least 300M\n"
-		"  --mount DIR      mount it on DIR, which is made if missing; needs --mkfs\n"
+		"  --force          format a backing although it holds something\n"
+		"  --mount DIR      mount it on DIR, which is made if missing\n"
 		"  --group GROUP    let the members of GROUP bypass the kernel, besides root\n"
 		"\n"
 		"Example:\n"

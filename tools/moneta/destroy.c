@@ -79,11 +79,11 @@ static int destroy_main(int argc, char **argv)
 
 const struct command destroy_command = {
 	.name = "destroy",
-	.summary = "remove a device and its data",
+	.summary = "remove a device",
 	.help = "Usage: moneta destroy DEVICE\n"
 		"\n"
-		"Remove a device that is neither mounted nor open. Its data is lost. Needs root.\n"
-		"DEVICE is /dev/moneta0, moneta0 or 0.\n"
+		"Remove a device that is neither mounted nor open. Data in memory is lost, and\n"
+		"a backing keeps all that it holds. Needs root. DEVICE is /dev/moneta0, moneta0 or 0.\n"
 		"\n"
 		"Example:\n"
 		"  umount /mnt/fast && moneta destroy /dev/moneta0\n",

@@ -14,13 +14,20 @@
 #include "program.h"
 #include "size.h"
 
+#define MAX_ARGUMENTS 8
+
 /*
- * A new device reads as zeros, so there is nothing to discard, and no inode table to clear.
+ * On a device that reads as zeros there is nothing to discard, and no inode table to clear.
  * Left to itself, mkfs.ext4 gives a small device blocks of 1 KiB.
  */
 static const struct mkfs types[] = {
-	{ "xfs", "xfsprogs", 300 << 20, { "-K" } },
-	{ "ext4", "e2fsprogs", 0, { "-b4096", "-E", "nodiscard,assume_storage_prezeroed=1" } },
+	{ "xfs", "xfsprogs", 300 << 20, NULL, "-f", { "-K" } },
+	{ "ext4",
+	  "e2fsprogs",
+	  0,
+	  "-b4096",
+	  "-F",
+	  { "-E", "nodiscard,assume_storage_prezeroed=1" } },
 };
 
 const struct mkfs *mkfs_find(const char *type)
@@ -53,19 +60,26 @@ int mkfs_check(const struct mkfs *mkfs, uint64_t size)
 	return find_program(mkfs, &program);
 }
 
-static _Noreturn void exec_mkfs(const struct mkfs *mkfs, const char *program, const char *node,
-				int log)
+static void add_options(const char **argv, const struct mkfs *mkfs, const char *node,
+			enum mkfs_target target)
 {
-	const char *argv[ARRAY_SIZE(mkfs->options) + 4] = { program, "-q" };
-	size_t argc = 2;
+	*argv++ = "-q";
+	if (mkfs->block_size)
+		*argv++ = mkfs->block_size;
+	if (target == MKFS_OVERWRITE)
+		*argv++ = mkfs->force;
+	for (size_t i = 0; target == MKFS_ZEROED && i < ARRAY_SIZE(mkfs->zeroed); i++)
+		if (mkfs->zeroed[i])
+			*argv++ = mkfs->zeroed[i];
+	*argv = node;
+}
 
-	for (size_t i = 0; i < ARRAY_SIZE(mkfs->options) && mkfs->options[i]; i++)
-		argv[argc++] = mkfs->options[i];
-	argv[argc] = node;
+static _Noreturn void exec_mkfs(const char **argv, int log)
+{
 	sigprocmask(SIG_UNBLOCK, admin_signals(), NULL);
 	dup2(log, STDOUT_FILENO);
 	dup2(log, STDERR_FILENO);
-	execv(program, (char **)argv);
+	execv(argv[0], (char **)argv);
 	dprintf(STDERR_FILENO, "%m\n");
 	_exit(EXIT_FAILURE);
 }
@@ -84,8 +98,9 @@ static int explain_failure(const char *program, int status, int log)
 		    *line ? ": " : "", line);
 }
 
-static int run_logged(const struct mkfs *mkfs, const char *program, const char *node, int log)
+static int run_logged(const char **argv, int log)
 {
+	const char *program = argv[0];
 	struct child child;
 	pid_t pid = child_fork(&child, admin_signals());
 	int status;
@@ -93,7 +108,7 @@ static int run_logged(const struct mkfs *mkfs, const char *program, const char *
 	if (pid < 0)
 		return fail(pid, "cannot start %s: %s", program, strerror(-pid));
 	if (pid == 0)
-		exec_mkfs(mkfs, program, node, log);
+		exec_mkfs(argv, log);
 	status = child_wait(&child);
 	if (child.last_signal) {
 		/* Pending again, for admin_end(). */
@@ -105,9 +120,10 @@ static int run_logged(const struct mkfs *mkfs, const char *program, const char *
 	return status ? explain_failure(program, status, log) : 0;
 }
 
-int mkfs_run(const struct mkfs *mkfs, const char *node)
+int mkfs_run(const struct mkfs *mkfs, const char *node, enum mkfs_target target)
 {
 	struct path program;
+	const char *argv[MAX_ARGUMENTS] = { program.text };
 	int log, err = find_program(mkfs, &program);
 
 	if (err)
@@ -115,7 +131,8 @@ int mkfs_run(const struct mkfs *mkfs, const char *node)
 	log = memfd_create("mkfs", MFD_CLOEXEC);
 	if (log < 0)
 		return fail(-errno, "cannot start %s: %m", program.text);
-	err = run_logged(mkfs, program.text, node, log);
+	add_options(argv + 1, mkfs, node, target);
+	err = run_logged(argv, log);
 	close(log);
 	return err;
 }

@@ -9,9 +9,17 @@
 
 struct mkfs {
 	const char *type;
-	const char *package; /* Debian's */
-	uint64_t min_size;   /* bytes */
-	const char *options[3];
+	const char *package;	/* Debian's */
+	uint64_t min_size;	/* bytes */
+	const char *block_size; /* an option, or NULL */
+	const char *force;
+	const char *zeroed[2]; /* options for a device that reads as zeros */
+};
+
+enum mkfs_target {
+	MKFS_ZEROED,
+	MKFS_USED,
+	MKFS_OVERWRITE, /* whatever signature it has */
 };
 
 /* Returns NULL for an unknown type. */
@@ -19,7 +27,7 @@ const struct mkfs *mkfs_find(const char *type);
 
 /* These two explain their failures. The first finds those that can be seen with no device. */
 int mkfs_check(const struct mkfs *mkfs, uint64_t size);
-/* Call after admin_begin(). The device must read as zeros. */
-int mkfs_run(const struct mkfs *mkfs, const char *node);
+/* Call after admin_begin(). */
+int mkfs_run(const struct mkfs *mkfs, const char *node, enum mkfs_target target);
 
 #endif /* MONETA_TOOL_MKFS_H */

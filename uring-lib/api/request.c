@@ -110,7 +110,8 @@ static bool prep_next(struct io_uring_sqe *sqe, struct request *request, uint64_
 	length = MIN(left, MIN(found.length, MONETA_MAX_LENGTH));
 	if (length == left && request->length < request->total)
 		flags |= MONETA_F_TO_EOF;
-	if ((request->offset | request->total | (uintptr_t)request->buffer) % SECTOR_SIZE)
+	if (channel_is_unaligned(request->file->channel, request->offset | request->total,
+				 (uintptr_t)request->buffer))
 		flags |= MONETA_F_UNALIGNED;
 	prep_command(sqe, request, &found, length, flags, user_data);
 	return true;

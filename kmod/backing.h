@@ -1,0 +1,16 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The block device that a medium stores its bytes in. */
+#ifndef MONETA_KMOD_BACKING_H
+#define MONETA_KMOD_BACKING_H
+
+#include <linux/blkdev.h>
+
+/* Claims the device exclusively. file_bdev() gives the block device. */
+struct file *moneta_backing_open(dev_t number);
+void moneta_backing_close(struct file *backing);
+
+/* For a medium that shows the backing as it is. */
+void moneta_backing_stack_limits(struct block_device *lower, struct queue_limits *limits);
+void moneta_backing_forward(struct block_device *lower, struct bio *bio);
+
+#endif /* MONETA_KMOD_BACKING_H */

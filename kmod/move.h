@@ -1,0 +1,55 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Moving a command's data to or from a medium in memory. It runs inside the hold. */
+#ifndef MONETA_KMOD_MOVE_H
+#define MONETA_KMOD_MOVE_H
+
+#include <linux/indirect_call_wrapper.h>
+#include <linux/uio.h>
+
+#include "chores.h"
+#include "command.h"
+#include "medium.h"
+
+static __always_inline int copy(const struct moneta_command *cmd, bool write)
+{
+	struct moneta_medium *medium = cmd->dev->medium;
+	int ret;
+
+	if (cmd->iter) {
+		struct iov_iter iter = *cmd->iter;
+
+		ret = medium->ops->copy_iter(medium, cmd->address, &iter);
+	} else {
+		ret = INDIRECT_CALL_1(medium->ops->copy_user, moneta_ram_copy_user, medium,
+				      cmd->address, u64_to_user_ptr(cmd->buffer), cmd->length,
+				      write);
+	}
+	return unlikely(ret == -EFAULT) ? CHORE_FAULT_IN : ret;
+}
+
+static __always_inline int copy_atomically(const struct moneta_command *cmd, bool write)
+{
+	struct moneta_stripes *stripes = &cmd->dev->stripes;
+	unsigned int sum;
+	int ret;
+
+	if (write) {
+		moneta_stripes_lock(stripes, cmd->address, cmd->length);
+		ret = copy(cmd, true);
+		moneta_stripes_unlock(stripes, cmd->address, cmd->length);
+		return ret;
+	}
+	sum = moneta_stripes_sum(stripes, cmd->address, cmd->length);
+	ret = copy(cmd, false);
+	if (!ret && unlikely(sum != moneta_stripes_sum(stripes, cmd->address, cmd->length)))
+		return CHORE_REDO;
+	return ret;
+}
+
+/* Returns zero, an error or a chore. With O_DIRECT, overlapping commands may mingle. */
+static __always_inline int moneta_move(const struct moneta_command *cmd, bool direct, bool write)
+{
+	return direct ? copy(cmd, write) : copy_atomically(cmd, write);
+}
+
+#endif /* MONETA_KMOD_MOVE_H */

@@ -1,0 +1,203 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Requests that their submitter does not wait for.
+ *
+ * One ends in two steps. When its bio ends, it gives up all that others can wait
+ * for: its range, its hold and freeze protection. The rest is done in the
+ * submitter's task, which may be stopped for as long as it likes.
+ */
+
+#include <linux/file.h>
+#include <linux/slab.h>
+
+#include "completion.h"
+#include "request.h"
+
+/* For each channel. More wait for one of io_uring's workers. */
+#define MAX_QUEUED 256
+
+struct queued {
+	struct moneta_request request;
+	struct moneta_command cmd; /* without its iterator */
+	struct file *file;
+	int result;
+	bool write;
+	bool timed;
+	struct moneta_polled polled; /* if its bio is set */
+	struct work_struct drain;
+};
+
+static struct kmem_cache *queued_cache;
+
+static int conclude(struct queued *queued)
+{
+	const struct moneta_command *cmd = &queued->cmd;
+	struct file *file = queued->file;
+	struct span span = queued->request.span;
+
+	if (unlikely(queued->result)) {
+		/* The medium may have changed. The kernel path repeats a write that raced. */
+		int error = queued->result == CHORE_REDO ? -EBUSY : queued->result;
+
+		if (queued->write) {
+			moneta_cache_drop(file->f_mapping, span.start, span.end);
+			fsnotify_modify(file);
+		}
+		note_refusal(cmd, file, error);
+		return error;
+	}
+	if (queued->write) {
+		note_write(cmd, file);
+	} else {
+		note_read(cmd, file);
+		fsnotify_access(file);
+	}
+	return note_hit(cmd);
+}
+
+static void finish(struct io_uring_cmd *ioucmd, unsigned int issue_flags)
+{
+	struct queued *queued = moneta_pdu(ioucmd)->owner;
+	int result;
+
+	moneta_payload_release(&queued->request.payload, true);
+	result = conclude(queued);
+	fput(queued->file);
+	atomic_dec(&queued->cmd.channel->queued);
+	if (unlikely(queued->timed))
+		moneta_completion_delay(&queued->cmd, result);
+	else
+		io_uring_cmd_done(ioucmd, result, 0, issue_flags);
+	kmem_cache_free(queued_cache, queued);
+}
+
+/* A lazy wake-up comes only when as many results are in as the submitter asked for. */
+static void finish_in_task(struct queued *queued)
+{
+	if (queued->timed || MONETA_WORD_MODE(queued->cmd.word) == MONETA_MODE_INTERRUPT)
+		io_uring_cmd_complete_in_task(queued->cmd.ioucmd, finish);
+	else
+		io_uring_cmd_do_in_task_lazy(queued->cmd.ioucmd, finish);
+}
+
+static void drain_work(struct work_struct *work)
+{
+	struct queued *queued = container_of(work, struct queued, drain);
+
+	moneta_hold_drain_and_put(queued->request.hold);
+	finish_in_task(queued);
+}
+
+static void end_write(struct super_block *sb)
+{
+	__sb_writers_acquired(sb, SB_FREEZE_WRITE);
+	sb_end_write(sb);
+}
+
+static void bio_ended(struct bio *bio)
+{
+	struct queued *queued = container_of(bio, struct queued, request.payload.bio);
+	struct moneta_device *dev = queued->cmd.dev;
+
+	if (queued->polled.bio)
+		moneta_reaper_remove(&dev->reaper, &queued->polled);
+	queued->result = moneta_request_settle(&queued->request, dev, bio->bi_status,
+					       queued->write);
+	if (queued->write)
+		end_write(file_inode(queued->file)->i_sb);
+	if (unlikely(moneta_hold_end_command(queued->request.hold)))
+		queue_work(system_highpri_wq, &queued->drain);
+	else
+		finish_in_task(queued);
+}
+
+static int poll(struct io_uring_cmd *ioucmd, struct io_comp_batch *batch, unsigned int flags)
+{
+	struct queued *queued = moneta_pdu(ioucmd)->owner;
+
+	return queued->polled.bio ? bio_poll(&queued->request.payload.bio, batch, flags) : 0;
+}
+
+static void submit(struct queued *queued)
+{
+	const struct moneta_command *cmd = &queued->cmd;
+	struct bio *bio = &queued->request.payload.bio;
+	struct moneta_device *dev = cmd->dev;
+	bool polled = cmd->issue_flags & IO_URING_F_IOPOLL && moneta_medium_can_poll(dev->medium);
+
+	queued->timed = READ_ONCE(dev->timed);
+	if (!queued->timed)
+		moneta_stats_inc(dev,
+				 completions[polled ? MONETA_MODE_POLL : MONETA_MODE_INTERRUPT]);
+	queued->polled.bio = NULL;
+	if (polled) {
+		bio->bi_opf |= REQ_POLLED;
+		moneta_reaper_add(&dev->reaper, &queued->polled, bio);
+	}
+	*moneta_pdu(cmd->ioucmd) = (struct moneta_pdu){ queued, poll };
+	atomic_inc(&cmd->channel->queued);
+	bio->bi_end_io = bio_ended;
+	dev->medium->ops->submit_bio(dev->medium, bio);
+}
+
+static int begin(struct queued *queued, const struct moneta_command *cmd, struct file *file,
+		 bool write)
+{
+	struct super_block *sb = file_inode(file)->i_sb;
+	int ret;
+
+	/* The caller's freeze protection ends when it returns. */
+	if (write) {
+		if (!sb_start_write_trylock(sb))
+			return -EROFS;
+		__sb_writers_release(sb, SB_FREEZE_WRITE);
+	}
+	ret = moneta_request_begin(&queued->request, cmd, file, write, false);
+	if (unlikely(ret) && write)
+		end_write(sb);
+	return ret;
+}
+
+/* Returns -EIOCBQUEUED, an error or a chore. */
+int moneta_queued_attempt(const struct moneta_command *cmd, struct file *file, bool write)
+{
+	struct queued *queued;
+	int ret;
+
+	/* The position stays locked until the data has moved. */
+	if (cmd->control & MONETA_F_POSITION || atomic_read(&cmd->channel->queued) >= MAX_QUEUED)
+		return -EAGAIN;
+	queued = kmem_cache_alloc(queued_cache, GFP_KERNEL);
+	if (!queued)
+		return -EAGAIN;
+	ret = begin(queued, cmd, file, write);
+	if (unlikely(ret)) {
+		kmem_cache_free(queued_cache, queued);
+		return ret;
+	}
+	queued->cmd = *cmd;
+	queued->cmd.iter = NULL;
+	queued->file = get_file(file);
+	queued->write = write;
+	submit(queued);
+	return -EIOCBQUEUED;
+}
+
+static void queued_construct(void *object)
+{
+	struct queued *queued = object;
+
+	INIT_WORK(&queued->drain, drain_work);
+}
+
+int moneta_queued_init(void)
+{
+	queued_cache = kmem_cache_create("moneta_queued", sizeof(struct queued), 0,
+					 SLAB_HWCACHE_ALIGN, queued_construct);
+	return queued_cache ? 0 : -ENOMEM;
+}
+
+void moneta_queued_exit(void)
+{
+	kmem_cache_destroy(queued_cache);
+}
