@@ -16,6 +16,7 @@ include mk/bench.mk
 include mk/tests.mk
 include mk/fuzz.mk
 include mk/databases.mk
+include mk/storage.mk
 include mk/debug.mk
 include mk/lint.mk
 
@@ -41,6 +42,8 @@ help:
 	@echo '  demo            show Moneta at work in a guest'
 	@echo '  test            test-unit, test-guest and test-vm; T="a b" picks tests of one kind'
 	@echo '  test-long       the race and ABI fuzz tests, with over a million commands each'
+	@echo '  test-backed     the guest tests again, on NVMe and on persistent memory'
+	@echo '  test-crash      kill the guest KILLS times (100); T="a b" picks scenarios'
 	@echo '  fuzz            run each libFuzzer target for FUZZ_SECONDS (60); T="a b" picks targets'
 	@echo '  test-databases  the long database tests, with Berkeley DB and MariaDB'
 	@echo '  test-debug      the guest tests on a kernel with KASAN, UBSAN, lockdep and kmemleak'

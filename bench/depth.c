@@ -1,27 +1,38 @@
 // SPDX-License-Identifier: MIT
-/* Times batches of 32 requests on a ring that is set up the same for each path. */
+/* Times batches of requests on a ring that is set up the same for each path. */
 
 #include <fcntl.h>
 #include <liburing.h>
+#include <linux/nvme_ioctl.h>
 #include <moneta.h>
+#include <sys/ioctl.h>
 #include <sys/param.h>
 #include <sys/stat.h>
 
+#include "busy.h"
 #include "workload.h"
 
 #define DEPTH 32
 
+#define NVME_WRITE 1
+#define NVME_READ  2
+/* As large as the suites' files. */
+#define NVME_SPAN (32 << 20)
+
 enum path {
 	KERNEL,
+	NVME, /* unprotected passthrough, on the namespace's character device */
 	BUFFER,
 	FIXED,
 	DMA
 };
 
-static const char *const path_names[] = { "kernel", "buffer", "fixed", "dma" };
+static const char *const path_names[] = { "kernel", "nvme", "buffer", "fixed", "dma" };
 
 struct subject {
 	enum path path;
+	int depth;
+	unsigned int namespace, block_shift;
 	struct io_uring ring;
 	struct moneta_file *file;
 	struct moneta_request requests[DEPTH];
@@ -33,6 +44,22 @@ static void check(int ret, const char *what)
 {
 	if (ret < 0)
 		errx(1, "%s: %s", what, strerror(-ret));
+}
+
+static inline void prep_nvme(const struct subject *subject, struct io_uring_sqe *sqe, bool write,
+			     const char *buffer, unsigned int size, off_t offset)
+{
+	io_uring_prep_rw(IORING_OP_URING_CMD, sqe, 0, NULL, 0, 0);
+	sqe->flags = IOSQE_FIXED_FILE;
+	sqe->cmd_op = NVME_URING_CMD_IO;
+	*(struct nvme_uring_cmd *)sqe->cmd = (struct nvme_uring_cmd){
+		.opcode = write ? NVME_WRITE : NVME_READ,
+		.nsid = subject->namespace,
+		.addr = (uintptr_t)buffer,
+		.data_len = size,
+		.cdw10 = offset >> subject->block_shift,
+		.cdw12 = (size >> subject->block_shift) - 1,
+	};
 }
 
 static inline __attribute__((always_inline)) void prep(struct subject *subject, enum path path,
@@ -48,6 +75,8 @@ static inline __attribute__((always_inline)) void prep(struct subject *subject, 
 		io_uring_prep_rw(write ? IORING_OP_WRITE : IORING_OP_READ, sqe, 0, buffer, size,
 				 offset);
 		sqe->flags = IOSQE_FIXED_FILE;
+	} else if (path == NVME) {
+		prep_nvme(subject, sqe, write, buffer, size, offset);
 	} else if (path == BUFFER && write) {
 		moneta_prep_write(sqe, request, file, buffer, size, offset);
 	} else if (path == BUFFER) {
@@ -72,10 +101,12 @@ static inline __attribute__((always_inline)) int reap(struct subject *subject, e
 	int complete = 0;
 
 	io_uring_for_each_cqe(&subject->ring, head, cqe) {
-		int result = path == KERNEL ? cqe->res :
-					      moneta_resolve(&subject->ring, cqe,
-							     io_uring_cqe_get_data(cqe));
+		int result = cqe->res;
 
+		if (path == NVME)
+			result = result ?: size;
+		else if (path != KERNEL)
+			result = moneta_resolve(&subject->ring, cqe, io_uring_cqe_get_data(cqe));
 		seen++;
 		if (result == size)
 			complete++;
@@ -90,8 +121,8 @@ static inline __attribute__((always_inline)) void run_path(struct subject *subje
 							   bool write, int size,
 							   const off_t *offsets, int count)
 {
-	for (int done = 0; done < count; done += DEPTH) {
-		int batch = MIN(DEPTH, count - done);
+	for (int done = 0; done < count; done += subject->depth) {
+		int batch = MIN(subject->depth, count - done);
 
 		for (int i = 0; i < batch; i++)
 			prep(subject, path, write, i, size, offsets[done + i]);
@@ -115,6 +146,8 @@ static void run(void *path, const struct workload *work, const off_t *offsets, i
 		errx(2, "requests are of %zu bytes at most", sizeof(subject->buffers[0]));
 	if (subject->path == KERNEL)
 		RUN_PATH(KERNEL);
+	else if (subject->path == NVME)
+		RUN_PATH(NVME);
 	else if (subject->path == BUFFER)
 		RUN_PATH(BUFFER);
 	else if (subject->path == FIXED)
@@ -123,21 +156,34 @@ static void run(void *path, const struct workload *work, const off_t *offsets, i
 		RUN_PATH(DMA);
 }
 
+static void identify(struct subject *subject, int fd)
+{
+	const char *block_size = getenv("BLOCK_SIZE");
+	int namespace = ioctl(fd, NVME_IOCTL_ID);
+
+	if (namespace < 0 || !block_size)
+		errx(2, "the path nvme needs a /dev/ngXnY, and its BLOCK_SIZE in the environment");
+	subject->namespace = namespace;
+	subject->block_shift = __builtin_ctzl(strtoul(block_size, NULL, 10));
+}
+
 static void set_up(struct subject *subject, int fd)
 {
 	struct iovec buffers = { subject->buffers, sizeof(subject->buffers) };
+	unsigned int flags = IORING_SETUP_SINGLE_ISSUER | IORING_SETUP_DEFER_TASKRUN;
 	struct moneta_channel *channel;
 
 	memset(subject->buffers, 0x5a, sizeof(subject->buffers));
-	if (subject->path != KERNEL) {
+	if (subject->path == NVME) {
+		identify(subject, fd);
+		flags |= IORING_SETUP_SQE128 | IORING_SETUP_CQE32;
+	} else if (subject->path != KERNEL) {
 		check(moneta_channel_open(fd, &channel), "no channel");
 		check(moneta_file_open(channel, fd, &subject->file), "no file");
 		moneta_channel_set_fixed_file(channel, 0);
 		fd = moneta_channel_fd(channel);
 	}
-	check(io_uring_queue_init(DEPTH, &subject->ring,
-				  IORING_SETUP_SINGLE_ISSUER | IORING_SETUP_DEFER_TASKRUN),
-	      "no ring");
+	check(io_uring_queue_init(DEPTH, &subject->ring, flags), "no ring");
 	check(io_uring_register_ring_fd(&subject->ring), "registering the ring");
 	check(io_uring_register_files(&subject->ring, &fd, 1), "registering the file");
 	check(io_uring_register_buffers(&subject->ring, &buffers, 1), "registering the buffers");
@@ -149,16 +195,27 @@ int main(int argc, char **argv)
 	struct stat file;
 	int fd;
 
+	subject.depth = DEPTH;
+	for (; argc > 1 && argv[1][0] == '-'; argc--, argv++) {
+		if (!strcmp(argv[1], "--single"))
+			subject.depth = 1;
+		else if (!strcmp(argv[1], "--busy"))
+			workload_clock = busy_clock_start();
+		else
+			errx(2, "%s: the options are --single and --busy", argv[1]);
+	}
 	while (argc > 3 && subject.path <= DMA && strcmp(argv[1], path_names[subject.path]) != 0)
 		subject.path++;
 	if (argc <= 3 || subject.path > DMA)
-		errx(2, "usage: depth kernel|buffer|fixed|dma FILE {read|write}:BYTES...");
-	fd = open(argv[2], O_RDWR | O_DIRECT);
+		errx(2,
+		     "usage: depth [OPTION]... kernel|nvme|buffer|fixed|dma FILE {read|write}:BYTES...");
+	fd = open(argv[2], O_RDWR | (subject.path == NVME ? 0 : O_DIRECT));
 	if (fd < 0 || fstat(fd, &file))
 		err(1, "%s", argv[2]);
 
 	set_up(&subject, fd);
 	for (int arg = 3; arg < argc; arg++)
-		workload_measure(argv[arg], file.st_size, run, &subject);
+		workload_measure(argv[arg], subject.path == NVME ? NVME_SPAN : file.st_size, run,
+				 &subject);
 	return 0;
 }

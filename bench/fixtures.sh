@@ -62,6 +62,13 @@ mount_brd() {
 	mount_xfs /dev/ram0 "$1"
 }
 
+# mount_dax DEVICE NAME
+mount_dax() {
+	mount_xfs "$1" "$2" -o dax=always
+	# XFS mounts a device that cannot do DAX all the same, and drops the option.
+	grep -q " $mounts/$2 .*dax=always" /proc/mounts || die "$1 cannot do DAX"
+}
+
 require_moneta_down() {
 	[[ ! -d /sys/module/moneta ]] ||
 		die "Moneta's hooks would add to the baseline; run 'moneta down' first"
@@ -73,7 +80,8 @@ mount_moneta() {
 		moneta up >&2
 		defer moneta down
 	fi
-	device=$(moneta create --size "${FIXTURE_MIB}M" "${@:2}")
+	[[ ${2-} == --backing ]] || set -- "$1" --size "${FIXTURE_MIB}M" "${@:2}"
+	device=$(moneta create "${@:2}")
 	defer moneta destroy "$device"
 	mount_new "${FILE_SYSTEM:-xfs}" "$device" "$1"
 }

@@ -61,6 +61,9 @@ static inline int64_t workload_now_ns(void)
 	return now.tv_sec * 1000000000LL + now.tv_nsec;
 }
 
+/* The clock of workload_measure(). */
+static int64_t (*workload_clock)(void) = workload_now_ns;
+
 static inline void workload_print(const char *op, long size, long calls, double ns)
 {
 	printf("{\"op\": \"%s\", \"size\": %ld, \"calls\": %ld, \"ns\": %.1f}\n", op, size, calls,
@@ -81,9 +84,9 @@ static inline void workload_measure(const char *name, off_t span, workload_fn *r
 	workload_prepare(&work, span);
 
 	run(path, &work, work.offsets, WORKLOAD_WARM_UP);
-	start = workload_now_ns();
+	start = workload_clock();
 	run(path, &work, work.offsets + WORKLOAD_WARM_UP, WORKLOAD_CALLS);
-	elapsed = workload_now_ns() - start;
+	elapsed = workload_clock() - start;
 
 	workload_print(work.write ? "write" : "read", (long)work.size, WORKLOAD_TOTAL,
 		       (double)elapsed / WORKLOAD_CALLS);

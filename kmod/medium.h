@@ -8,6 +8,7 @@
 
 struct devsim_params;
 struct devsim_wear_report;
+struct moneta_copier;
 struct moneta_medium;
 
 /* Addresses and lengths are in bytes, and the caller has checked them against the size. */
@@ -46,6 +47,7 @@ struct moneta_medium_ops {
 
 struct moneta_medium {
 	const struct moneta_medium_ops *ops;
+	struct moneta_copier *copier; /* of a medium in memory, else NULL */
 	u64 size;
 	struct block_device *lower; /* the backing, or NULL */
 	/* For a medium that is not in memory. Zero stands for a sector. */

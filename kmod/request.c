@@ -141,6 +141,8 @@ static int run_and_wait(const struct moneta_command *cmd, struct file *file, boo
 
 	if (ret)
 		return ret;
+	if (payload->bounced)
+		moneta_stats_inc(dev, bounced);
 	polled = choose_polling(cmd);
 	status = scratch ? fill_padding(payload, dev, scratch, polled) : BLK_STS_OK;
 	if (!status)

@@ -22,6 +22,7 @@ struct moneta_stats {
 	u64 granted_on_open;   /* extents */
 	u64 granted_on_extend; /* extents */
 	u64 cache_flushes;
+	u64 bounced; /* commands whose data was copied on its way to a bio */
 	u64 evictions;
 	u64 collected;
 	u64 sit_outs; /* times that a channel was sent to the kernel path */

@@ -87,6 +87,7 @@ static struct attribute *stats_attrs[] = {
 	STAT(granted_on_open),
 	STAT(granted_on_extend),
 	STAT(cache_flushes),
+	STAT(bounced),
 	STAT(evictions),
 	STAT(collected),
 	STAT(sit_outs),

@@ -45,7 +45,7 @@ objects = $(patsubst %.c,$(B)/obj/$(1)/%.o,$(2))
 
 # $(eval $(call flavour,FLAVOUR,FLAGS))
 define flavour
-$$(B)/obj/$(1)/%.o: %.c $$(wildcard mk/*.mk) | packages
+$$(B)/obj/$(1)/%.o: %.c mk/common.mk $$(lastword $$(MAKEFILE_LIST)) | packages
 	$$(call step,CC) $$(CC) $$(USER_CFLAGS) $$(CPPFLAGS) $$(CFLAGS) $(2) -MD -MP -c -o $$@ $$<
 endef
 

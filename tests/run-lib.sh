@@ -16,7 +16,7 @@ test_timeout() {
 test_name() {
 	local name=${1#"$MONETA_ROOT"/tests/}
 	name=${name/test_/}
-	echo "${name%.*}"
+	echo "${name%.*}${MONETA_BACKING:+@${MONETA_BACKING##*/}}"
 }
 
 test_program() {

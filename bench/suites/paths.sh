@@ -63,9 +63,7 @@ suite_setup() {
 	defer rmmod moneta_floor
 
 	if [[ -n ${BENCH_PMEM-} ]]; then
-		mount_xfs "$BENCH_PMEM" dax -o dax=always
-		# XFS mounts a device that cannot do DAX all the same, and drops the option.
-		grep -q " $mounts/dax .*dax=always" /proc/mounts || die "$BENCH_PMEM cannot do DAX"
+		mount_dax "$BENCH_PMEM" dax
 		write_file "$mounts/dax/file" "$FILE_MIB"
 	else
 		skip dax "BENCH_PMEM names no device"

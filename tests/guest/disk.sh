@@ -53,3 +53,12 @@ assert_bypassed() {
 	read -r bypassed kernel < <(jq -r '"\(.bypassed) \(.kernel)"' "$1")
 	((bypassed >= $2 && bypassed >= 99 * kernel)) || fail "too few calls bypassed: $(<"$1")"
 }
+
+# assert_clean xfs|ext4 DEVICE: the file system, which is not mounted, needs no repair.
+assert_clean() {
+	local report
+	case $1 in
+	xfs) report=$(xfs_repair -n -f "$2" 2>&1) ;;
+	ext4) report=$(e2fsck -fn "$2" 2>&1) ;;
+	esac || fail "$1 on $2 is damaged: $report"
+}

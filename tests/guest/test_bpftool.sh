@@ -63,8 +63,8 @@ assert_logged() {
 tracelog_shows_misses_and_revocations() {
 	local who="pid=$reader channel=0 inode=$inode offset=8192"
 	assert_logged "moneta$number revocation pid=[0-9]+ .*inode=$inode .*reason=change"
-	assert_logged "xfs_io.* moneta$number hard_miss $who reason=(revoked|no_record)"
-	assert_logged "xfs_io.* moneta$number soft_miss $who reason=unmapped"
+	assert_logged "moneta$number hard_miss $who reason=(revoked|no_record)"
+	assert_logged "moneta$number soft_miss $who reason=unmapped"
 }
 
 tracelog_is_silent_until_switched_on() {

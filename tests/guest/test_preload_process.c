@@ -61,6 +61,16 @@ WARM_TEST(threads_bypass_on_one_descriptor, WORKERS *BLOCK)
 
 static pthread_barrier_t barrier;
 
+/* Threads that set up their rings at once may lose patience, and bring in the page cache. */
+static void connect_in_turn(const struct warm *w)
+{
+	static pthread_mutex_t turn = PTHREAD_MUTEX_INITIALIZER;
+
+	pthread_mutex_lock(&turn);
+	bypassed_pread(&w->file, w->fd, 1, 0);
+	pthread_mutex_unlock(&turn);
+}
+
 /* All write at once, and then look at what is left. */
 static void *collide(void *argument)
 {
@@ -68,6 +78,7 @@ static void *collide(void *argument)
 	unsigned char mine[WHOLE], found[WHOLE];
 
 	memset(mine, 'a' + worker->number, WHOLE);
+	connect_in_turn(worker->warm);
 	for (int i = 0; i < ROUNDS / 2; i++) {
 		pthread_barrier_wait(&barrier);
 		for (int j = 0; j < 4; j++)

@@ -19,11 +19,35 @@
 
 struct disk test_disk;
 
+static const char *backing_disk;
+
+void disk_use_backing(const char *disk)
+{
+	backing_disk = disk;
+}
+
+/* Adds the options that say where the data goes, unless @options do. */
+static void add_medium(const char **argv, const char *const *options)
+{
+	static char partition[32];
+
+	for (; *options; options++)
+		if (!strcmp(*options, "--backing"))
+			return;
+	argv[0] = backing_disk ? "--backing" : "--size";
+	argv[1] = backing_disk ? partition : DISK_SIZE;
+	if (!backing_disk)
+		return;
+	run_program((const char *[]){ "spare-partition", backing_disk, DISK_SIZE, NULL }, partition,
+		    sizeof(partition));
+	partition[strcspn(partition, "\n")] = '\0';
+}
+
 void disk_create_with(struct disk *disk, const char *file_system, const char *const *options)
 {
 	char directory[] = "mount.XXXXXX", group[16];
-	const char *argv[32] = { "moneta",    "create",	 "--size",    DISK_SIZE, "--mkfs",
-				 file_system, "--mount", disk->mount, "--group", group };
+	const char *argv[32] = { "moneta",  "create",	 "--mkfs",  file_system,
+				 "--mount", disk->mount, "--group", group };
 	size_t count = 0;
 
 	require(mkdtemp(directory) && realpath(directory, disk->mount), "mount point: %s",
@@ -31,6 +55,8 @@ void disk_create_with(struct disk *disk, const char *file_system, const char *co
 	snprintf(group, sizeof(group), "%d", TEST_GROUP);
 	while (argv[count])
 		count++;
+	add_medium(argv + count, options);
+	count += argv[count] ? 2 : 0;
 	for (; *options; options++) {
 		require(count < ARRAY_SIZE(argv) - 1, "too many options");
 		argv[count++] = *options;

@@ -18,6 +18,8 @@ struct disk {
 void disk_create(struct disk *disk, const char *file_system);
 /* The same, with more @options for `moneta create`, up to a NULL. */
 void disk_create_with(struct disk *disk, const char *file_system, const char *const *options);
+/* From now on, a device whose options name no backing is on a new partition of this disk. */
+void disk_use_backing(const char *disk);
 void disk_destroy(const struct disk *disk);
 
 /* @name is under /sys/block/monetaN/moneta/, such as "stats/commands" or "refusals/hole". */

@@ -32,15 +32,6 @@ static inline void become_user(uid_t user)
 	must(setuid(user));
 }
 
-/* Zeroed, aligned for O_DIRECT, and shared with children. */
-static inline void *shared_alloc(size_t size)
-{
-	void *memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
-
-	require(memory != MAP_FAILED, "mmap: %s", strerror(errno));
-	return memory;
-}
-
 /* Returns a descriptor, or -errno. */
 static inline int try_open_channel(void)
 {

@@ -7,6 +7,7 @@
 #define MONETA_TESTS_SAMPLE_H
 
 #include <fcntl.h>
+#include <sys/mman.h>
 #include <sys/syscall.h>
 
 #include <moneta/abi.h>
@@ -40,6 +41,15 @@ void sample_verify(const struct sample *sample);
 size_t physical_extents(int fd, struct moneta_extent *extents, size_t capacity);
 /* Where the byte at @offset is on the device. */
 uint64_t physical_address(int fd, uint64_t offset);
+
+/* Zeroed, aligned for O_DIRECT, and shared with children. */
+static inline void *shared_alloc(size_t size)
+{
+	void *memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+
+	require(memory != MAP_FAILED, "mmap: %s", strerror(errno));
+	return memory;
+}
 
 /* Writes the file back, and drops its pages. */
 void uncache(int fd);
