@@ -140,7 +140,6 @@ static __always_inline void note_write(const struct moneta_command *cmd, struct 
 
 static __always_inline int note_hit(const struct moneta_command *cmd)
 {
-	moneta_stats_inc(cmd->dev, commands);
 	this_cpu_inc(*cmd->channel->hits);
 	return cmd->length;
 }
@@ -148,7 +147,6 @@ static __always_inline int note_hit(const struct moneta_command *cmd)
 static __always_inline void note_refusal(const struct moneta_command *cmd, struct file *file,
 					 int error)
 {
-	moneta_stats_inc(cmd->dev, commands);
 	moneta_stats_refusal(cmd->channel, file ? file_inode(file) : NULL, cmd->offset, error);
 }
 

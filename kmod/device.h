@@ -61,10 +61,11 @@ struct moneta_device {
 	unsigned int block_size;    /* bytes */
 	unsigned int dma_alignment; /* a mask: of memory that the medium takes as it is */
 	struct moneta_settings settings;
-	bool timed;   /* it has a profile or a delay */
-	bool waits;   /* commands reach the medium as bios */
-	bool instant; /* neither of the two */
-	bool linked;  /* in sysfs, as the holder of the lower device */
+	bool timed;	    /* it has a profile or a delay */
+	bool waits;	    /* commands reach the medium as bios */
+	bool instant;	    /* neither of the two */
+	bool stable_writes; /* the medium sums or doubles the data that it is given */
+	bool linked;	    /* in sysfs, as the holder of the lower device */
 	/* Set once, under the disk's open_mutex. Only channels are left of a dead device. */
 	bool dead;
 

@@ -136,6 +136,7 @@ int moneta_disk_add(struct moneta_device *dev)
 	snprintf(disk->disk_name, DISK_NAME_LEN, MONETA_DISK_NAME "%u", dev->id);
 	set_capacity(disk, dev->size >> SECTOR_SHIFT);
 
+	dev->stable_writes = bdev_stable_writes(disk->part0);
 	dev->disk = disk;
 	ret = device_add_disk(NULL, disk, NULL);
 	if (ret) {

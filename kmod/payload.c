@@ -117,27 +117,31 @@ static int bounce(struct moneta_payload *payload, const struct moneta_command *c
 }
 
 int moneta_payload_init(struct moneta_payload *payload, const struct moneta_command *cmd,
-			bool write)
+			bool write, bool snapshot)
 {
 	unsigned int block_mask = cmd->dev->block_size - 1, dma_mask = cmd->dev->dma_alignment;
 	struct iov_iter iter __uninitialized;
 	unsigned int nr_vecs;
-	bool whole;
+	bool in_place;
 
 	payload->bounced = false;
 	payload->lead = cmd->address & block_mask;
 	payload->trail = -(cmd->address + cmd->length) & block_mask;
-	whole = !(payload->lead | payload->trail);
-	if (whole && !cmd->iter && !(cmd->buffer & dma_mask) &&
+	in_place = !(payload->lead | payload->trail | snapshot);
+	if (in_place && !cmd->iter && !(cmd->buffer & dma_mask) &&
 	    offset_in_page(cmd->buffer) + cmd->length <= PAGE_SIZE)
 		return pin_one_page(payload, cmd, write);
 
 	if (iter_of(cmd, write, &iter))
 		return -EFAULT;
-	if (!whole || !iov_iter_is_aligned(&iter, dma_mask, block_mask))
+	if (!in_place || !iov_iter_is_aligned(&iter, dma_mask, block_mask))
 		return bounce(payload, cmd, write, &iter);
-	/* A bio borrows the vector of pages that are pinned already. */
-	nr_vecs = iov_iter_is_bvec(&iter) ? 0 : iov_iter_npages(&iter, MAX_VECS + 1);
+	if (iov_iter_is_bvec(&iter)) {
+		/* The bio borrows the vector, and has only 16 bits for the rest of a large buffer. */
+		iter.nr_segs = min(iter.nr_segs, MONETA_MAX_LENGTH / PAGE_SIZE + 1);
+		return pin(payload, cmd, write, &iter, 0);
+	}
+	nr_vecs = iov_iter_npages(&iter, MAX_VECS + 1);
 	return nr_vecs > MAX_VECS ? bounce(payload, cmd, write, &iter) :
 				    pin(payload, cmd, write, &iter, nr_vecs);
 }

@@ -19,9 +19,9 @@ struct moneta_payload {
 	struct bio_vec inline_vecs[4];
 };
 
-/* Returns -EAGAIN if a copy is needed and the command may not block. */
+/* @snapshot asks for a copy. Returns -EAGAIN if one is needed and the command may not block. */
 int moneta_payload_init(struct moneta_payload *payload, const struct moneta_command *cmd,
-			bool write);
+			bool write, bool snapshot);
 /* After a read of a bounced payload, copies the data to the caller. */
 int moneta_payload_deliver(struct moneta_payload *payload, const struct moneta_command *cmd);
 /* @used says that the bio was submitted. */

@@ -5,6 +5,9 @@
  * One ends in two steps. When its bio ends, it gives up all that others can wait
  * for: its range, its hold and freeze protection. The rest is done in the
  * submitter's task, which may be stopped for as long as it likes.
+ *
+ * On an IOPOLL ring the second step is done by whoever polls: a ring that is
+ * being cancelled polls until it is empty, and runs no task work meanwhile.
  */
 
 #include <linux/file.h>
@@ -23,6 +26,7 @@ struct queued {
 	int result;
 	bool write;
 	bool timed;
+	bool ended;		     /* for poll() */
 	struct moneta_polled polled; /* if its bio is set */
 	struct work_struct drain;
 };
@@ -72,9 +76,11 @@ static void finish(struct io_uring_cmd *ioucmd, unsigned int issue_flags)
 }
 
 /* A lazy wake-up comes only when as many results are in as the submitter asked for. */
-static void finish_in_task(struct queued *queued)
+static void hand_back(struct queued *queued)
 {
-	if (queued->timed || MONETA_WORD_MODE(queued->cmd.word) == MONETA_MODE_INTERRUPT)
+	if (queued->cmd.issue_flags & IO_URING_F_IOPOLL)
+		smp_store_release(&queued->ended, true); /* pairs with poll() */
+	else if (queued->timed || MONETA_WORD_MODE(queued->cmd.word) == MONETA_MODE_INTERRUPT)
 		io_uring_cmd_complete_in_task(queued->cmd.ioucmd, finish);
 	else
 		io_uring_cmd_do_in_task_lazy(queued->cmd.ioucmd, finish);
@@ -85,7 +91,7 @@ static void drain_work(struct work_struct *work)
 	struct queued *queued = container_of(work, struct queued, drain);
 
 	moneta_hold_drain_and_put(queued->request.hold);
-	finish_in_task(queued);
+	hand_back(queued);
 }
 
 static void end_write(struct super_block *sb)
@@ -108,14 +114,31 @@ static void bio_ended(struct bio *bio)
 	if (unlikely(moneta_hold_end_command(queued->request.hold)))
 		queue_work(system_highpri_wq, &queued->drain);
 	else
-		finish_in_task(queued);
+		hand_back(queued);
 }
 
 static int poll(struct io_uring_cmd *ioucmd, struct io_comp_batch *batch, unsigned int flags)
 {
 	struct queued *queued = moneta_pdu(ioucmd)->owner;
 
+	if (smp_load_acquire(&queued->ended)) { /* pairs with hand_back() */
+		finish(ioucmd, 0);
+		return 1;
+	}
 	return queued->polled.bio ? bio_poll(&queued->request.payload.bio, batch, flags) : 0;
+}
+
+/*
+ * io_uring keeps its plug for a whole batch, which its owner can make as long as it
+ * likes. Writeback may be waiting for a range, so the bio of one must not sit there.
+ */
+static void submit_unplugged(struct moneta_medium *medium, struct bio *bio)
+{
+	struct blk_plug *plug = current->plug;
+
+	current->plug = NULL;
+	medium->ops->submit_bio(medium, bio);
+	current->plug = plug;
 }
 
 static void submit(struct queued *queued)
@@ -129,6 +152,7 @@ static void submit(struct queued *queued)
 	if (!queued->timed)
 		moneta_stats_inc(dev,
 				 completions[polled ? MONETA_MODE_POLL : MONETA_MODE_INTERRUPT]);
+	queued->ended = false;
 	queued->polled.bio = NULL;
 	if (polled) {
 		bio->bi_opf |= REQ_POLLED;
@@ -137,7 +161,10 @@ static void submit(struct queued *queued)
 	*moneta_pdu(cmd->ioucmd) = (struct moneta_pdu){ queued, poll };
 	atomic_inc(&cmd->channel->queued);
 	bio->bi_end_io = bio_ended;
-	dev->medium->ops->submit_bio(dev->medium, bio);
+	if (queued->request.range.nr_parts)
+		submit_unplugged(dev->medium, bio);
+	else
+		dev->medium->ops->submit_bio(dev->medium, bio);
 }
 
 static int begin(struct queued *queued, const struct moneta_command *cmd, struct file *file,

@@ -36,9 +36,11 @@ int moneta_request_begin(struct moneta_request *request, const struct moneta_com
 			 struct file *file, bool write, bool modified)
 {
 	unsigned int flags = READ_ONCE(file->f_flags);
+	/* Only with O_DIRECT has the program promised to leave its buffer alone. */
+	bool snapshot = write && !(flags & O_DIRECT) && cmd->dev->stable_writes;
 	struct moneta_node node __uninitialized;
 	int ret = check_descriptor(cmd, file, flags, cmd->dev->block_size, write) ?:
-			  moneta_payload_init(&request->payload, cmd, write);
+			  moneta_payload_init(&request->payload, cmd, write, snapshot);
 
 	if (unlikely(ret))
 		return ret;

@@ -185,12 +185,13 @@ static __always_inline int issue(struct io_uring_cmd *ioucmd, unsigned int issue
 	else
 		ret = run_with_iter(&cmd, file, write);
 
+	if (unlikely(ret == -EAGAIN))
+		return moneta_command_punt(ioucmd);
+	moneta_stats_inc(cmd.dev, commands);
 	if (likely(!ret))
 		ret = note_hit(&cmd);
 	else if (ret == -EIOCBQUEUED)
 		return ret;
-	else if (ret == -EAGAIN)
-		return moneta_command_punt(ioucmd);
 	else
 		note_refusal(&cmd, file, ret);
 
@@ -217,6 +218,7 @@ static __always_inline int try_plain_read(struct io_uring_cmd *ioucmd)
 	if (unlikely(!fd_file(f) || fsnotify_sb_has_watchers(file_inode(fd_file(f))->i_sb) ||
 		     attempt_in_memory(&cmd, fd_file(f), false, false)))
 		return 0;
+	moneta_stats_inc(cmd.dev, commands);
 	note_read(&cmd, fd_file(f));
 	return note_hit(&cmd);
 }

@@ -156,6 +156,14 @@ TEST(a_queued_command_is_polled_for_on_a_polled_ring)
 	read_blocks(0, "stats/completed_by_interrupt");
 }
 
+/* Unlike io_uring_submit(), this polls for nothing. */
+static void submit_only(struct io_uring *ring, unsigned int count)
+{
+	ring->sq.sqe_head = ring->sq.sqe_tail;
+	io_uring_smp_store_release(ring->sq.ktail, ring->sq.sqe_tail);
+	assert_int_equal(io_uring_enter(ring->ring_fd, count, 0, 0, NULL), count);
+}
+
 /* Only a write that owes no new mtime is queued by its submitter, hence the tries. */
 static void queue_write_and_stop(void *ring_flags)
 {
@@ -163,18 +171,15 @@ static void queue_write_and_stop(void *ring_flags)
 	const char *queued = flags & IORING_SETUP_IOPOLL ? "stats/completed_by_poll" :
 							   "stats/completed_by_interrupt";
 	struct client *c = client_open(.ring_flags = flags);
-	struct io_uring *ring = &c->ring;
 
 	for (int tries = 0;; tries++) {
-		uint64_t before = counter(queued), commands = counter("stats/commands");
+		uint64_t before = counter(queued), written = counter("stats/bytes_written");
 
 		require(tries < 1000, "no write was queued");
 		client_write(c, 0, BLOCK, 0);
 		must(futimens(c->fd, NULL));
-		/* Unlike io_uring_submit(), this polls for nothing. */
-		*ring->sq.ktail = ring->sq.sqe_head = ring->sq.sqe_tail;
-		assert_int_equal(io_uring_enter(ring->ring_fd, 1, 0, 0, NULL), 1);
-		if (counter(queued) != before && counter("stats/commands") == commands)
+		submit_only(&c->ring, 1);
+		if (counter(queued) != before && counter("stats/bytes_written") == written)
 			break;
 		client_finish(c, 1);
 	}
@@ -204,6 +209,46 @@ TEST(a_stopped_owner_holds_up_no_revocation_and_no_freeze)
 {
 	disturb_stopped_owner(IORING_SETUP_IOPOLL);
 	disturb_stopped_owner(IORING_SETUP_SINGLE_ISSUER | IORING_SETUP_DEFER_TASKRUN);
+}
+
+static void queue_reads_and_exec(void *ring_flags)
+{
+	struct client *c = client_open(.ring_flags = *(unsigned int *)ring_flags);
+
+	client_read_now(c, BLOCK, 0);
+	client_start_blocks(c, false);
+	submit_only(&c->ring, CLIENT_DEPTH);
+	must(execlp("rm", "rm", "sample", NULL));
+}
+
+/* A command that is left behind would keep its channel. */
+TEST(a_polled_ring_can_be_abandoned)
+{
+	unsigned int rings[] = { 0, IORING_SETUP_SQPOLL,
+				 IORING_SETUP_SINGLE_ISSUER | IORING_SETUP_DEFER_TASKRUN };
+
+	for (size_t i = 0; i < ARRAY_SIZE(rings); i++) {
+		rings[i] |= IORING_SETUP_IOPOLL;
+		spawn_wait(spawn(queue_reads_and_exec, &rings[i]));
+		wait_until(counter("stats/channels") == 0);
+	}
+}
+
+/* From this page on, the buffer has one segment more than 16 bits can count. */
+TEST(a_large_registered_buffer_carries_data)
+{
+	struct iovec memory = { .iov_len = (USHRT_MAX + 2) * BLOCK };
+	struct client *c = client_open();
+
+	memory.iov_base = shared_alloc(memory.iov_len);
+	assert_int_equal(io_uring_register_buffers(&c->ring, &memory, 1), 0);
+	c->jobs[0] = (struct job){ .buffer = memory.iov_base };
+	moneta_prep_read_fixed(io_uring_get_sqe(&c->ring), &c->jobs[0].request, c->file,
+			       memory.iov_base, 2 * BLOCK, 0, 0);
+	assert_moves(2 * BLOCK, 0, client_finish(c, 1));
+	client_check(c, 0, 2 * BLOCK);
+	client_close(c);
+	must(munmap(memory.iov_base, memory.iov_len));
 }
 
 static void run_shell(const char *script, const char *argument)
@@ -281,6 +326,8 @@ int main(void)
 		cmocka_unit_test(a_small_command_is_polled_for_and_a_large_one_is_slept_on),
 		cmocka_unit_test(a_queued_command_is_polled_for_on_a_polled_ring),
 		cmocka_unit_test(a_stopped_owner_holds_up_no_revocation_and_no_freeze),
+		cmocka_unit_test(a_polled_ring_can_be_abandoned),
+		cmocka_unit_test(a_large_registered_buffer_carries_data),
 		cmocka_unit_test(a_truncate_waits_for_bios_in_flight),
 	};
 
