@@ -57,6 +57,8 @@ void disk_create_with(struct disk *disk, const char *file_system, const char *co
 		count++;
 	add_medium(argv + count, options);
 	count += argv[count] ? 2 : 0;
+	if (!strcmp(file_system, "dfs"))
+		argv[count++] = "--flash";
 	for (; *options; options++) {
 		require(count < ARRAY_SIZE(argv) - 1, "too many options");
 		argv[count++] = *options;
@@ -146,12 +148,11 @@ static int run_group(const struct CMUnitTest *tests, size_t count)
 	return cmocka_run_group_tests_name(test_disk.file_system, copies, NULL, NULL);
 }
 
-int disk_run_tests(const struct CMUnitTest *tests, size_t count)
+int disk_run_tests(const struct CMUnitTest *tests, size_t count, const char *const *file_systems)
 {
-	static const char *const file_systems[] = { "xfs", "ext4" };
 	int failed = 0;
 
-	for (size_t i = 0; i < ARRAY_SIZE(file_systems); i++) {
+	for (size_t i = 0; file_systems[i]; i++) {
 		int status;
 		pid_t pid;
 

@@ -14,7 +14,7 @@ struct disk {
 	char mount[PATH_MAX];
 };
 
-/* Makes a device with "xfs" or "ext4", and mounts it in the current directory. */
+/* Makes a device with "xfs", "ext4" or "dfs", and mounts it in the current directory. */
 void disk_create(struct disk *disk, const char *file_system);
 /* The same, with more @options for `moneta create`, up to a NULL. */
 void disk_create_with(struct disk *disk, const char *file_system, const char *const *options);
@@ -52,7 +52,10 @@ static inline uint64_t counter(const char *name)
  * Runs cmocka tests on XFS and then on ext4, and returns main()'s status. A test
  * with no setup of its own starts in an empty directory that anyone may write.
  */
-#define run_on_each_file_system(tests) disk_run_tests(tests, ARRAY_SIZE(tests))
-int disk_run_tests(const struct CMUnitTest *tests, size_t count);
+#define run_on_each_file_system(tests) run_on(tests, "xfs", "ext4")
+#define run_on_dfs(tests)	       run_on(tests, "dfs")
+#define run_on(tests, ...) \
+	disk_run_tests(tests, ARRAY_SIZE(tests), (const char *[]){ __VA_ARGS__, NULL })
+int disk_run_tests(const struct CMUnitTest *tests, size_t count, const char *const *file_systems);
 
 #endif /* MONETA_TESTS_DISK_H */
