@@ -10,8 +10,8 @@ CASES=(read:4096 write:4096)
 
 # time_depths time_series|time_bypass SERIES PATH FILE
 time_depths() {
-	"$1" "$2" "${depth[@]}" "$3" "$4"
-	"$1" "$2-1" "${depth[@]}" --single "$3" "$4"
+	"$1" "$2" "${program[@]}" "$3" "$4"
+	"$1" "$2-1" "${program[@]}" --single "$3" "$4"
 }
 
 time_xfs() {
@@ -28,10 +28,10 @@ time_with_moneta() {
 
 suite_setup() {
 	[[ -n ${BENCH_NVME-} ]] || { skip bypass "BENCH_NVME names no device" && return; }
-	depth=("$build/bench/depth")
+	program=("$build/bench/depth")
 	baseline passthrough "$unit"
 	if [[ $clock == count ]]; then
-		depth+=(--busy)
+		program+=(--busy)
 		target instructions read:4096 bypass passthrough at_most 1.15
 		target instructions read:4096 bypass xfs at_most 1
 	fi

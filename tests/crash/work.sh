@@ -35,6 +35,7 @@ start_writer() {
 }
 
 check_writer() {
+	has_acks "$HOST/writer"
 	sync_writer check "$1/records" "$(last_ack "$HOST/writer")"
 }
 
@@ -50,19 +51,20 @@ transactions() {
 
 run_sqlite() {
 	{ echo ".output /dev/null" && echo "PRAGMA journal_mode = $2;" && echo .output && transactions; } |
-		moneta run -- sqlite3 -bail "$1"
+		moneta run -- sqlite3 -bail "$1" | dd of="$HOST/sqlite" bs=4k oflag=append,dsync conv=notrunc
 }
 
 # start_sqlite DIR persist|wal
 start_sqlite() {
 	[[ -e $1/db ]] || sqlite3 "$1/db" 'CREATE TABLE log (id INTEGER PRIMARY KEY, data BLOB)'
 	: >"$HOST/sqlite"
-	keep_running run_sqlite "$1/db" "$2" >>"$HOST/sqlite"
+	keep_running run_sqlite "$1/db" "$2"
 	wait_until 60 has_acks "$HOST/sqlite"
 }
 
 check_sqlite() {
 	local verdict rows last
+	has_acks "$HOST/sqlite"
 	IFS='|' read -r verdict rows last < <(sqlite3 "$1/db" \
 		'SELECT (SELECT * FROM pragma_integrity_check), count(*), max(id) FROM log')
 	assert_eq "$verdict" ok "the integrity check"

@@ -75,6 +75,8 @@ static void write_records(const char *path, long first, long last, int sync)
 			err(1, "record %ld", number);
 		printf("%ld\n", number);
 		fflush(stdout);
+		/* The guest caches what it writes to the host. */
+		fdatasync(STDOUT_FILENO);
 	}
 }
 
