@@ -6,6 +6,7 @@
 #include <linux/slab.h>
 #include <linux/uio.h>
 
+#include "copy/copier.h"
 #include "devsim/wear.h"
 #include "medium.h"
 
@@ -113,6 +114,7 @@ static void levelled_run_bio(struct moneta_medium *medium, struct bio *bio)
 			break;
 		moneta_bio_to_iter(bio, &iter);
 		levelled_copy_iter(medium, address, &iter);
+		moneta_copier_count_cpu(medium->copier, bio->bi_iter.bi_size);
 		break;
 	case REQ_OP_WRITE_ZEROES:
 		levelled_zero(medium, address, bio->bi_iter.bi_size);
@@ -129,6 +131,7 @@ static void levelled_destroy(struct moneta_medium *medium)
 {
 	struct levelled *levelled = to_levelled(medium);
 
+	moneta_copier_destroy(medium->copier);
 	levelled->slots->ops->destroy(levelled->slots);
 	kvfree(levelled->counts);
 	kvfree(levelled->moving);
@@ -172,7 +175,9 @@ struct moneta_medium *moneta_levelled_create(const struct devsim_params *params)
 	levelled->line_size = params->line_size;
 	levelled->counts = kvcalloc(nr_counts, sizeof(u32), GFP_KERNEL | __GFP_NOWARN);
 	levelled->moving = kvmalloc(params->line_size, GFP_KERNEL);
-	if (!levelled->counts || !levelled->moving) {
+	/* Lines move under a spinning lock, so the CPU copies them all. */
+	if (!levelled->counts || !levelled->moving ||
+	    moneta_copier_create(&levelled->medium, NULL)) {
 		levelled_destroy(&levelled->medium);
 		return ERR_PTR(-ENOMEM);
 	}

@@ -8,9 +8,10 @@
 
 #include "chores.h"
 #include "command.h"
+#include "copy/copier.h"
 #include "medium.h"
 
-static __always_inline int copy(const struct moneta_command *cmd, bool write)
+static __always_inline int copy_small(const struct moneta_command *cmd, bool write)
 {
 	struct moneta_medium *medium = cmd->dev->medium;
 	int ret;
@@ -24,6 +25,25 @@ static __always_inline int copy(const struct moneta_command *cmd, bool write)
 				      cmd->address, u64_to_user_ptr(cmd->buffer), cmd->length,
 				      write);
 	}
+	if (likely(!ret))
+		moneta_copier_count_cpu(medium->copier, cmd->length);
+	return ret;
+}
+
+/* A writer that holds the stripes names them in @held. */
+static __always_inline int copy(const struct moneta_command *cmd, bool write,
+				struct moneta_stripes *held)
+{
+	struct moneta_copier *copier = cmd->dev->medium->copier;
+	int ret;
+
+	if (!moneta_copier_wants(copier, cmd->length, write))
+		ret = copy_small(cmd, write);
+	else if (cmd->iter)
+		ret = moneta_copy_iter(copier, cmd->address, cmd->iter, held);
+	else
+		ret = moneta_copy_user(copier, cmd->address, u64_to_user_ptr(cmd->buffer),
+				       cmd->length, write, held);
 	return unlikely(ret == -EFAULT) ? CHORE_FAULT_IN : ret;
 }
 
@@ -35,12 +55,12 @@ static __always_inline int copy_atomically(const struct moneta_command *cmd, boo
 
 	if (write) {
 		moneta_stripes_lock(stripes, cmd->address, cmd->length);
-		ret = copy(cmd, true);
+		ret = copy(cmd, true, stripes);
 		moneta_stripes_unlock(stripes, cmd->address, cmd->length);
 		return ret;
 	}
 	sum = moneta_stripes_sum(stripes, cmd->address, cmd->length);
-	ret = copy(cmd, false);
+	ret = copy(cmd, false, NULL);
 	if (!ret && unlikely(sum != moneta_stripes_sum(stripes, cmd->address, cmd->length)))
 		return CHORE_REDO;
 	return ret;
@@ -49,7 +69,7 @@ static __always_inline int copy_atomically(const struct moneta_command *cmd, boo
 /* Returns zero, an error or a chore. With O_DIRECT, overlapping commands may mingle. */
 static __always_inline int moneta_move(const struct moneta_command *cmd, bool direct, bool write)
 {
-	return direct ? copy(cmd, write) : copy_atomically(cmd, write);
+	return direct ? copy(cmd, write, NULL) : copy_atomically(cmd, write);
 }
 
 #endif /* MONETA_KMOD_MOVE_H */

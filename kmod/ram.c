@@ -9,6 +9,7 @@
 #include <linux/uaccess.h>
 #include <linux/uio.h>
 
+#include "copy/copier.h"
 #include "medium.h"
 
 /* Large enough for one TLB entry of the direct map, and for any command to span at most two. */
@@ -102,6 +103,11 @@ static void ram_copy_bio(struct moneta_medium *medium, struct bio *bio)
 	bool write = op_is_write(bio_op(bio));
 	struct bvec_iter iter = bio->bi_iter;
 
+	if (moneta_copier_wants(medium->copier, iter.bi_size, write)) {
+		bio->bi_status = errno_to_blk_status(moneta_copy_bio(medium->copier, bio));
+		return;
+	}
+	moneta_copier_count_cpu(medium->copier, iter.bi_size);
 	while (iter.bi_size) {
 		struct bio_vec bvec = bio_iter_iovec(bio, iter);
 		size_t run;
@@ -151,6 +157,7 @@ static void ram_destroy(struct moneta_medium *medium)
 {
 	struct moneta_ram *ram = to_ram(medium);
 
+	moneta_copier_destroy(medium->copier);
 	for (size_t i = 0; i < ram->nr_chunks; i++) {
 		kvfree(ram->chunks[i]);
 		cond_resched();
@@ -163,6 +170,18 @@ static const struct moneta_medium_ops ram_ops = {
 	.copy_user = moneta_ram_copy_user,
 	.copy_iter = ram_copy_iter,
 	.destroy = ram_destroy,
+};
+
+/* A chunk that had to be pieced together from single pages is left to the CPU. */
+static void *ram_locate(struct moneta_medium *medium, u64 address, size_t length, size_t *run)
+{
+	void *data = ram_at(medium, address, length, run);
+
+	return is_vmalloc_addr(data) ? NULL : data;
+}
+
+static const struct moneta_memory_ops ram_memory_ops = {
+	.locate = ram_locate,
 };
 
 static bool memory_available(u64 size)
@@ -203,7 +222,7 @@ struct moneta_medium *moneta_ram_create(u64 size)
 	ram->medium.ops = &ram_ops;
 	ram->nr_chunks = nr_chunks;
 
-	ret = ram_fill(ram);
+	ret = moneta_copier_create(&ram->medium, &ram_memory_ops) ?: ram_fill(ram);
 	if (ret) {
 		ram_destroy(&ram->medium);
 		return ERR_PTR(ret);

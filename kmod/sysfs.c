@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Counters and settings, under /sys/block/monetaN/moneta/. */
 
+#include "copy/attributes.h"
 #include "device.h"
 #include "profile.h"
 #include "stats.h"
@@ -96,21 +97,24 @@ static struct attribute *stats_attrs[] = {
 	COUNTER(completed_by_sleep, completions[MONETA_MODE_SLEEP]),
 	&dev_attr_records.attr,
 	&dev_attr_channels.attr,
-	NULL,
+	MONETA_COPY_COUNTERS(MONETA_COPY_COUNTER_ATTRIBUTE) NULL,
 };
 
 static struct attribute *refusals_attrs[] = { MONETA_REASONS(REFUSAL) NULL };
 static struct attribute *revocations_attrs[] = { MONETA_CAUSES(CAUSE) NULL };
-static struct attribute *settings_attrs[] = { MONETA_SETTINGS(SETTING) NULL };
+static struct attribute *settings_attrs[] = {
+	MONETA_SETTINGS(SETTING) MONETA_COPY_SETTINGS(MONETA_COPY_SETTING_ATTRIBUTE) NULL,
+};
+
+static const struct attribute_group settings_group = {
+	.name = "settings",
+	.attrs = settings_attrs,
+	.is_visible = moneta_copy_setting_mode,
+};
 
 #define GROUP(group) (&(const struct attribute_group){ .name = #group, .attrs = group##_attrs })
 
 const struct attribute_group *moneta_sysfs_groups[] = {
-	GROUP(stats),
-	GROUP(refusals),
-	GROUP(revocations),
-	GROUP(settings),
-	&moneta_profile_group,
-	&moneta_model_group,
-	NULL,
+	GROUP(stats),	    GROUP(refusals),	   GROUP(revocations),	&settings_group,
+	&moneta_copy_group, &moneta_profile_group, &moneta_model_group, NULL,
 };

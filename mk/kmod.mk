@@ -16,7 +16,7 @@ kbuild = mkdir -p $(2) && find $(2) -xtype l -delete && \
 .PHONY: kmod
 kmod: $(KMOD)
 
-# Only kbuild knows whether a module is out of date.
+# Only kbuild knows whether a module is out of date, and which others this kernel gets.
 $(B)/lib/moneta/moneta.ko: $(KERNEL) FORCE
 	+$(Q)$(call kbuild,kmod,$(B)/kmod)
-	$(Q)install -CD -m 644 $(B)/kmod/moneta.ko $@
+	$(Q)install -CD -m 644 -t $(@D) $(B)/kmod/*.ko
