@@ -19,7 +19,7 @@ struct command {
 
 extern const struct command up_command, down_command, doctor_command, list_command;
 extern const struct command create_command, destroy_command, set_command, run_command;
-extern const struct command stat_command, trace_command, sim_command;
+extern const struct command stat_command, trace_command, sim_command, tune_command;
 
 /* Ends every table of options. */
 #define COMMON_OPTIONS { "help", no_argument, NULL, 'h' }, { 0 }

@@ -35,7 +35,7 @@ static int down_main(int argc, char **argv)
 		err = refuse_if_devices();
 	if (!err)
 		err = policy_stop();
-	if (!err && module_is_loaded())
+	if (!err)
 		err = module_unload();
 	return admin_end(err);
 }
@@ -45,7 +45,7 @@ const struct command down_command = {
 	.summary = "unload the BPF programs and the module",
 	.help = "Usage: moneta down\n"
 		"\n"
-		"Detach the BPF programs and unload the module. Refuses while a device exists,\n"
+		"Detach the BPF programs and unload the modules. Refuses while a device exists,\n"
 		"and does nothing if Moneta is down. Needs root.\n"
 		"\n"
 		"Example:\n"

@@ -15,7 +15,7 @@
 static const struct command *const commands[] = {
 	&up_command,	 &down_command,	   &doctor_command, &list_command,
 	&create_command, &destroy_command, &set_command,    &run_command,
-	&stat_command,	 &trace_command,   &sim_command,
+	&stat_command,	 &trace_command,   &sim_command,    &tune_command,
 };
 
 static void print_help(void)

@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include <moneta/control.h>
+#include <moneta/copy.h>
 
 #include "message.h"
 #include "module.h"
@@ -40,11 +41,11 @@ static struct kmod_module *module_get(const char *name, const char *path)
 	return err ? NULL : module;
 }
 
-static struct kmod_module *module_get_ours(void)
+static struct kmod_module *module_get_ours(const char *name)
 {
-	struct path shipped = path_of_shipped(MODULE_FILE);
+	struct path shipped = path_of_shipped(path_format("%s.ko", name).text);
 
-	return module_get(MODULE_NAME, file_exists(shipped.text) ? shipped.text : NULL);
+	return module_get(name, file_exists(shipped.text) ? shipped.text : NULL);
 }
 
 static int read_info(const struct kmod_module *module, struct module_info *info)
@@ -73,7 +74,7 @@ static int read_info(const struct kmod_module *module, struct module_info *info)
 
 int module_inspect(struct module_info *info)
 {
-	struct kmod_module *module = module_get_ours();
+	struct kmod_module *module = module_get_ours(MODULE_NAME);
 	int err = module ? read_info(module, info) : -ENOENT;
 
 	kmod_module_unref(module);
@@ -119,7 +120,7 @@ void module_probe(const char *name)
 
 int module_load(void)
 {
-	int err = insert_and_put(module_get_ours());
+	int err = insert_and_put(module_get_ours(MODULE_NAME));
 
 	switch (err) {
 	case 0:
@@ -137,19 +138,52 @@ int module_load(void)
 	}
 }
 
-static int remove_once(void)
+int module_load_provider(void)
 {
-	struct kmod_module *module = module_get(MODULE_NAME, NULL);
+	int err = insert_and_put(module_get_ours(MONETA_SOFTDMA_NAME));
+
+	if (err)
+		return fail(err,
+			    "this machine has no copy engine, and " MONETA_SOFTDMA_NAME
+			    ".ko cannot be loaded: %s; use copy=cpu",
+			    strerror(-err));
+	return 0;
+}
+
+bool module_provider_is_loaded(void)
+{
+	return file_exists("/sys/module/" MONETA_SOFTDMA_NAME "/initstate");
+}
+
+static int remove_once(const char *name)
+{
+	struct kmod_module *module = module_get(name, NULL);
 	int err = module ? kmod_module_remove_module(module, 0) : -ENOMEM;
 
 	kmod_module_unref(module);
 	return err == -ENOENT ? 0 : err;
 }
 
+void module_drop_provider(void)
+{
+	remove_once(MONETA_SOFTDMA_NAME);
+}
+
+static int unload_provider(void)
+{
+	int err = module_provider_is_loaded() ? remove_once(MONETA_SOFTDMA_NAME) : 0;
+
+	if (err)
+		return fail(err, "cannot unload " MONETA_SOFTDMA_NAME ": %s",
+			    err == -EAGAIN ? "another driver has one of its channels" :
+					     strerror(-err));
+	return 0;
+}
+
 int module_unload(void)
 {
 	struct process owner;
-	int err = remove_once();
+	int err = module_is_loaded() ? remove_once(MODULE_NAME) : 0;
 
 	for (int tries = 1; err == -EAGAIN && tries < UNLOAD_TRIES; tries++) {
 		if (tries % UNLOAD_TRIES_BEFORE_BLAME == 0 && users_find_channel_owner(&owner))
@@ -159,7 +193,7 @@ int module_unload(void)
 				"channel; end it, then run 'moneta down' again",
 				owner.pid, owner.name);
 		usleep(UNLOAD_PAUSE_US);
-		err = remove_once();
+		err = remove_once(MODULE_NAME);
 	}
 	if (err == -EAGAIN)
 		return fail(-EBUSY,
@@ -167,7 +201,7 @@ int module_unload(void)
 			    "still uses it; end their owners, then run 'moneta down' again");
 	if (err)
 		return fail(err, "cannot unload the module: %s", strerror(-err));
-	return 0;
+	return unload_provider();
 }
 
 int module_control(unsigned long request, unsigned long argument)

@@ -27,9 +27,14 @@ int module_major(void);
 /* Loads one of the kernel's own modules, if there is one by that name. */
 void module_probe(const char *name);
 
-/* These two explain their failures. */
+/* These explain their failures. Unloading takes the software provider too. */
 int module_load(void);
 int module_unload(void);
+int module_load_provider(void);
+
+bool module_provider_is_loaded(void);
+/* Unloads the software provider, unless a device uses it. */
+void module_drop_provider(void);
 
 /* Makes one of the ioctls of <moneta/control.h>, and returns its result. */
 int module_control(unsigned long request, unsigned long argument);

@@ -3,11 +3,20 @@
 #include <stdio.h>
 #include <string.h>
 
+#include <moneta/copy.h>
+
 #include "command.h"
 #include "file.h"
 #include "message.h"
+#include "module.h"
 #include "quantity.h"
 #include "settings.h"
+
+static const char *const copy_modes[] = {
+	[MONETA_COPY_CPU] = "cpu",
+	[MONETA_COPY_DMA] = "dma",
+	[MONETA_COPY_AUTO] = "auto",
+};
 
 int setting_parse(char *text, struct setting *setting)
 {
@@ -90,6 +99,17 @@ static int read_amount(const struct setting *setting, const struct quantity *for
 	return 0;
 }
 
+static int read_copy_mode(const char *value, struct quantity_text *number)
+{
+	for (size_t mode = 0; mode < ARRAY_SIZE(copy_modes); mode++) {
+		if (strcasecmp(value, copy_modes[mode]) == 0) {
+			*number = quantity_format(DEVSIM_NUMBER, mode);
+			return 0;
+		}
+	}
+	return fail(-EINVAL, "'%s' is not a value for copy; give cpu, dma or auto", value);
+}
+
 /* Gives the plain number that the module takes. */
 static int translate(const char *directory, const struct setting *setting,
 		     struct quantity_text *number)
@@ -101,6 +121,8 @@ static int translate(const char *directory, const struct setting *setting,
 
 	if (err)
 		return err;
+	if (strcmp(setting->key, "copy") == 0)
+		return read_copy_mode(setting->value, number);
 	if (form.kind != DEVSIM_NUMBER) {
 		err = read_amount(setting, &form, &value);
 		if (!err)
@@ -121,10 +143,8 @@ int setting_check(const char *directory, const struct setting *setting)
 	return translate(directory, setting, &number);
 }
 
-int setting_write(const char *path, const struct setting *setting, const char *number)
+static int explain(int err, const struct setting *setting)
 {
-	int err = file_write(path, number);
-
 	if (err == -EINVAL || err == -ERANGE)
 		return fail(err, "'%s' is not a value for %s: it is out of range", setting->value,
 			    setting->key);
@@ -134,15 +154,80 @@ int setting_write(const char *path, const struct setting *setting, const char *n
 	return 0;
 }
 
+int setting_write(const char *path, const struct setting *setting, const char *number)
+{
+	return explain(file_write(path, number), setting);
+}
+
+static bool uses_provider(const char *directory)
+{
+	char engine[32];
+
+	file_read(path_format("%s/../copy/engine", directory).text, engine, sizeof(engine));
+	return strcmp(engine, MONETA_SOFTDMA_NAME) == 0;
+}
+
+/* The module refuses a value that calls for an engine as long as there is none. */
+static int write_copy_setting(const char *directory, const char *path,
+			      const struct setting *setting, const char *number)
+{
+	bool used_provider = uses_provider(directory);
+	int err = file_write(path, number);
+
+	if (err == -ENODEV) {
+		err = module_load_provider();
+		if (err)
+			return err;
+		err = file_write(path, number);
+	}
+	switch (err) {
+	case 0:
+		if (!used_provider && uses_provider(directory))
+			say("no hardware copy engine is free; using the software provider, "
+			    "which copies on the CPUs");
+		return 0;
+	case -ENODEV:
+		return fail(err, "cannot set %s: no DMA channel can be used", setting->key);
+	case -EMEDIUMTYPE:
+		return fail(err, "cannot set %s: " SETTING_CPU_ONLY, setting->key);
+	case -EOPNOTSUPP:
+		return fail(err, "cannot set %s: the kernel lacks CONFIG_DMA_ENGINE", setting->key);
+	default:
+		return explain(err, setting);
+	}
+}
+
+static int write_number(const char *directory, const struct setting *setting, const char *number)
+{
+	struct path path = path_format("%s/%s", directory, setting->key);
+
+	if (strncmp(setting->key, "copy", strlen("copy")) == 0)
+		return write_copy_setting(directory, path.text, setting, number);
+	return setting_write(path.text, setting, number);
+}
+
 int setting_apply(const char *directory, const struct setting *setting)
 {
 	struct quantity_text number;
-	int err = translate(directory, setting, &number);
 
-	if (err)
-		return err;
-	return setting_write(path_format("%s/%s", directory, setting->key).text, setting,
-			     number.text);
+	return translate(directory, setting, &number) ?:
+							write_number(directory, setting, number.text);
+}
+
+int setting_apply_number(const char *directory, const char *key, uint64_t value)
+{
+	struct quantity_text number = quantity_format(DEVSIM_NUMBER, value);
+
+	return write_number(directory, &(struct setting){ key, number.text }, number.text);
+}
+
+static void print_setting(const char *key, uint64_t value)
+{
+	struct quantity form = form_of(key);
+	struct quantity_text amount = quantity_format(form.kind, value * form.step);
+	bool is_mode = strcmp(key, "copy") == 0 && value < ARRAY_SIZE(copy_modes);
+
+	printf("%-21s = %s\n", key, is_mode ? copy_modes[value] : amount.text);
 }
 
 int settings_print(const char *directory)
@@ -152,13 +237,11 @@ int settings_print(const char *directory)
 
 	for (int i = 0; i < keys.count && !err; i++) {
 		const char *key = keys.entries[i]->d_name;
-		struct quantity form = form_of(key);
 		uint64_t value;
 
 		err = file_read_number(path_format("%s/%s", directory, key).text, &value);
 		if (!err)
-			printf("%-21s = %s\n", key,
-			       quantity_format(form.kind, value * form.step).text);
+			print_setting(key, value);
 	}
 	listing_free(&keys);
 	return err ? fail(err, "cannot read the settings in %s: %s", directory, strerror(-err)) : 0;

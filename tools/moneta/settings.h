@@ -4,8 +4,11 @@
 #define MONETA_TOOL_SETTINGS_H
 
 #include <stddef.h>
+#include <stdint.h>
 
 #define MAX_SETTINGS 128
+
+#define SETTING_CPU_ONLY "a copy engine serves only RAM and persistent memory, without --profile"
 
 struct setting {
 	const char *key;
@@ -28,6 +31,7 @@ const char *setting_switch_digit(const char *value);
 /* A setting is the file of that name in `directory`. These explain their failures. */
 int setting_check(const char *directory, const struct setting *setting);
 int setting_apply(const char *directory, const struct setting *setting);
+int setting_apply_number(const char *directory, const char *key, uint64_t value);
 int settings_print(const char *directory);
 /* Writes `number`, which is the setting's value as the module takes it. */
 int setting_write(const char *path, const struct setting *setting, const char *number);
