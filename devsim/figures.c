@@ -60,6 +60,17 @@ const struct devsim_figure devsim_figures[] = {
 	  DEVSIM_LATENCY_US, .trial = { { READS(1, 512) }, .device_only = true } },
 	{ "512 B write, hardware and DMA", "moneta-d", "Figure 3", "fetch_latency", "us", 2180,
 	  DEVSIM_LATENCY_US, .trial = { { WRITES(1, 512) }, .device_only = true } },
+	/* The DFS paper gives peaks. Its Figure 8 goes up to 64 threads. */
+	{ "4 KiB reads", "iodrive", "Figure 4", "command_time", "K IOPS", 98800,
+	  DEVSIM_KIOPS, .trial = { { READS(64, 4 * KiB) } } },
+	{ "4 KiB writes", "iodrive", "Figure 4", "flash_log_time", "K IOPS", 75100,
+	  DEVSIM_KIOPS, .trial = { { WRITES(64, 4 * KiB) } } },
+	{ "1 MiB reads", "iodrive", "Figure 5", NULL, "MB/s", 769000,
+	  DEVSIM_MB_PER_S, .trial = { { { 2, 100, false, MiB } } } },
+	{ "1 MiB writes", "iodrive", "Figure 5", "flash_program_time", "MB/s", 686000,
+	  DEVSIM_MB_PER_S, .trial = { { { 2, 0, false, MiB } } } },
+	{ "one 4 KiB reader", "iodrive", "4", "flash_read_time", "us", 50000,
+	  DEVSIM_LATENCY_US, .trial = { { READS(1, 4 * KiB) } } },
 };
 
 /* A series leaves at 0 what the axis sets. */

@@ -24,7 +24,7 @@ enum devsim_metric {
 
 struct devsim_figure {
 	const char *title;
-	const char *profile; /* "moneta" or "moneta-d" */
+	const char *profile; /* "moneta", "moneta-d" or "iodrive" */
 	const char *source;  /* where that paper gives it */
 	const char *fitted;  /* the keys that were fitted to it; NULL for a prediction */
 	const char *unit;

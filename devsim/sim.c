@@ -42,6 +42,48 @@ static struct devsim_thread *thread_of(struct devsim_request *request)
 	return (struct devsim_thread *)request;
 }
 
+__u64 devsim_sim_size(const struct devsim_sim *sim)
+{
+	return sim->engine ? sim->engine->size : params_of(sim)->capacity;
+}
+
+static void device_submit(struct devsim_sim *sim, struct devsim_thread *thread, __u64 time)
+{
+	struct devsim_request *request = &thread->request;
+
+	if (!sim->engine) {
+		devsim_model_submit(&sim->model, request, time);
+		return;
+	}
+	request->submitted = time;
+	request->completed = sim->engine->run(sim->engine, request, time);
+	heap_push(&sim->running, request->completed, thread - sim->threads);
+}
+
+static struct devsim_request *device_advance(struct devsim_sim *sim, __u64 time)
+{
+	struct devsim_request *done;
+
+	if (!sim->engine)
+		return devsim_model_advance(&sim->model, time);
+	if (!sim->running.count || sim->running.entries[0].time > time)
+		return NULL;
+	done = &sim->threads[heap_pop(&sim->running).thread].request;
+	sim->model.totals.requests[done->op]++;
+	if (done->op != DEVSIM_BARRIER)
+		sim->model.totals.bytes[done->op] += done->length;
+	return done;
+}
+
+__u64 devsim_sim_random_block(struct devsim_sim *sim, __u64 blocks)
+{
+	__u64 hot = sim->skew ? blocks * (100 - sim->skew) / 100 : 0;
+
+	if (hot && devsim_random(&sim->random) % 100 < sim->skew)
+		return devsim_random(&sim->random) % hot;
+	return hot + devsim_random(&sim->random) % (blocks - hot);
+}
+
 __u64 devsim_sim_counters(const struct devsim_params *params)
 {
 	return devsim_min(devsim_wear_lines(params) + 1, MAX_COUNTERS);
@@ -132,7 +174,7 @@ static void choose_request(struct devsim_sim *sim, struct devsim_thread *thread)
 	__u64 percent = (devsim_random(&sim->random) >> 32) * 100 >> 32;
 
 	if (group->random)
-		thread->block = devsim_random(&sim->random) % blocks;
+		thread->block = devsim_sim_random_block(sim, blocks);
 	thread->request.op = percent < group->read_percent ? DEVSIM_READ : DEVSIM_WRITE;
 	thread->request.address = thread->block * group->block_size;
 	thread->request.length = group->block_size;
@@ -173,14 +215,12 @@ static __u64 return_time(struct devsim_sim *sim, const struct devsim_request *re
 	return time + copy_time(sim, request, DEVSIM_READ);
 }
 
-static bool groups_valid(const struct devsim_params *params, const struct devsim_group *groups,
-			 unsigned int count)
+static bool groups_valid(__u64 size, const struct devsim_group *groups, unsigned int count)
 {
 	__u64 threads = 0;
 
 	for (unsigned int i = 0; i < count; i++) {
-		if (groups[i].threads &&
-		    (!groups[i].block_size || groups[i].block_size > params->capacity))
+		if (groups[i].threads && (!groups[i].block_size || groups[i].block_size > size))
 			return false;
 		threads += groups[i].threads;
 	}
@@ -191,7 +231,7 @@ int devsim_sim_start(struct devsim_sim *sim, const struct devsim_group *groups, 
 {
 	const struct devsim_params *params = params_of(sim);
 
-	if (sim->threads_used || !groups_valid(params, groups, count))
+	if (sim->threads_used || !groups_valid(devsim_sim_size(sim), groups, count))
 		return -EINVAL;
 	for (unsigned int cpu = 0; cpu < params->host_cpus; cpu++)
 		heap_push(&sim->cpus, 0, 0);
@@ -200,7 +240,7 @@ int devsim_sim_start(struct devsim_sim *sim, const struct devsim_group *groups, 
 		for (unsigned int i = 0; i < groups[g].threads; i++) {
 			struct devsim_thread *thread = &sim->threads[sim->threads_used++];
 
-			sim->group_blocks[g] = params->capacity / groups[g].block_size;
+			sim->group_blocks[g] = devsim_sim_size(sim) / groups[g].block_size;
 			thread->group = g;
 			/* Evenly spaced threads would all meet at one controller. */
 			thread->block = devsim_random(&sim->random) % sim->group_blocks[g];
@@ -216,7 +256,7 @@ void devsim_sim_run(struct devsim_sim *sim, __u64 requests)
 
 	while (requests) {
 		__u64 time = submissions->count ? submissions->entries[0].time : DEVSIM_NEVER;
-		struct devsim_request *done = devsim_model_advance(&sim->model, time);
+		struct devsim_request *done = device_advance(sim, time);
 
 		if (done) {
 			time = return_time(sim, done);
@@ -224,9 +264,7 @@ void devsim_sim_run(struct devsim_sim *sim, __u64 requests)
 			call(sim, thread_of(done), time);
 			requests--;
 		} else if (submissions->count) {
-			devsim_model_submit(&sim->model,
-					    &sim->threads[heap_pop(submissions).thread].request,
-					    time);
+			device_submit(sim, &sim->threads[heap_pop(submissions).thread], time);
 		} else {
 			break;
 		}
@@ -237,7 +275,7 @@ void devsim_sim_run(struct devsim_sim *sim, __u64 requests)
 /* Takes back one request of a trace, if one completes by @time. */
 static bool reap(struct devsim_sim *sim, __u64 time)
 {
-	struct devsim_request *done = devsim_model_advance(&sim->model, time);
+	struct devsim_request *done = device_advance(sim, time);
 
 	if (!done)
 		return false;
@@ -271,7 +309,7 @@ int devsim_sim_feed(struct devsim_sim *sim, enum devsim_op op, __u64 address, __
 	__u64 limit = asap ? devsim_min(sim->depth, DEVSIM_MAX_THREADS) : DEVSIM_MAX_THREADS;
 	struct devsim_thread *thread;
 
-	if (length > params->capacity)
+	if (length > devsim_sim_size(sim))
 		return -EINVAL;
 	if ((!asap && time > DEVSIM_LIFE_NS) || sim->now > DEVSIM_LIFE_NS)
 		return -ERANGE;
@@ -287,10 +325,10 @@ int devsim_sim_feed(struct devsim_sim *sim, enum devsim_op op, __u64 address, __
 	thread = take_spare(sim);
 	thread->began = asap ? sim->now : sim->last_arrival;
 	thread->request.op = op;
-	thread->request.address = address % params->capacity;
+	thread->request.address = address % devsim_sim_size(sim);
 	thread->request.length = length;
 	thread->request.path = params->path;
-	devsim_model_submit(&sim->model, &thread->request, sim->now);
+	device_submit(sim, thread, sim->now);
 	return 0;
 }
 
@@ -311,6 +349,9 @@ void devsim_sim_report(const struct devsim_sim *sim, struct devsim_result *resul
 	result->milli_iops = devsim_scale(result->requests, 1000 * DEVSIM_NS_PER_S, sim->end);
 	result->bytes_per_s = devsim_scale(result->bytes, DEVSIM_NS_PER_S, sim->end);
 	result->mean_latency_ns = devsim_histogram_mean(&sim->latency);
-	devsim_energy_report(&sim->model, sim->end, &result->energy);
+	if (sim->engine)
+		sim->engine->energy(sim->engine, sim->end, &result->energy);
+	else
+		devsim_energy_report(&sim->model, sim->end, &result->energy);
 	devsim_wear_report(&sim->wear, sim->end, &result->wear);
 }

@@ -39,9 +39,20 @@ struct devsim_heap {
 	} entries[DEVSIM_MAX_THREADS];
 };
 
-/* About 600 KiB: not for the stack. */
+/* A device to take the model's place, which knows at once when a request will complete. */
+struct devsim_engine {
+	__u64 (*run)(struct devsim_engine *engine, const struct devsim_request *request, __u64 now);
+	void (*energy)(const struct devsim_engine *engine, __u64 now, struct devsim_energy *energy);
+	__u64 size; /* bytes, in place of the capacity */
+	int error;  /* it has failed, and results mean nothing */
+};
+
+/* About 700 KiB: not for the stack. */
 struct devsim_sim {
 	struct devsim_model model;
+	struct devsim_engine *engine; /* if set, the model only keeps the parameters and totals */
+	struct devsim_heap running;   /* in the engine */
+	unsigned int skew; /* if set, that percentage of random requests goes to the rest's share */
 	struct devsim_wear wear; /* unused without counters */
 	struct devsim_line_write {
 		__u64 line, bytes;
@@ -81,6 +92,10 @@ __u64 devsim_sim_counters(const struct devsim_params *params);
 /* @params has passed its check. @counts is zeroed, or NULL to leave wear out of the report. */
 void devsim_sim_init(struct devsim_sim *sim, const struct devsim_params *params, __u64 seed,
 		     __u32 *counts);
+
+/* The bytes that requests can address. */
+__u64 devsim_sim_size(const struct devsim_sim *sim);
+__u64 devsim_sim_random_block(struct devsim_sim *sim, __u64 blocks);
 
 /* -EINVAL for no or too many threads or groups, or a block that is empty or over the capacity. */
 int devsim_sim_start(struct devsim_sim *sim, const struct devsim_group *groups, unsigned int count);

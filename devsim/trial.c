@@ -1,8 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 /* Runs the experiments of figures.c. */
 #include "figures.h"
+#include "flash_sim.h"
 
 #define SEED 1
+/* Far more than the requests in flight, and quick to fill. */
+#define FLASH_SPAN (64 * DEVSIM_MIB)
 
 static void apply(const struct devsim_trial *trial, struct devsim_params *params)
 {
@@ -22,15 +25,11 @@ static __u64 length_of(const struct devsim_trial *trial)
 	return trial->groups[0].block_size > 64 * DEVSIM_KIB ? 2000 : 20000;
 }
 
-/* Returns 0 if the workload does not fit the profile's capacity. */
-static __u64 measure(const struct devsim_trial *trial, enum devsim_metric metric,
-		     const struct devsim_params *profile, struct devsim_sim *sim)
+static __u64 run(const struct devsim_trial *trial, enum devsim_metric metric,
+		 struct devsim_sim *sim)
 {
-	struct devsim_params params = *profile;
 	struct devsim_result result;
 
-	apply(trial, &params);
-	devsim_sim_init(sim, &params, SEED, NULL);
 	if (devsim_sim_start(sim, trial->groups, DEVSIM_COUNT(trial->groups)))
 		return 0;
 	devsim_sim_run(sim, length_of(trial));
@@ -46,6 +45,28 @@ static __u64 measure(const struct devsim_trial *trial, enum devsim_metric metric
 		return result.energy.microwatts / 1000;
 	}
 	return 0;
+}
+
+/* Returns 0 if the workload does not fit the profile's capacity. */
+static __u64 measure(const struct devsim_trial *trial, enum devsim_metric metric,
+		     const struct devsim_params *profile, struct devsim_sim *sim)
+{
+	struct devsim_params params = *profile;
+	struct devsim_flash_sim *flash;
+	__u64 value;
+
+	apply(trial, &params);
+	if (!params.flash_channels) {
+		devsim_sim_init(sim, &params, SEED, NULL);
+		return run(trial, metric, sim);
+	}
+	flash = devsim_flash_sim_create(sim, &params, SEED, FLASH_SPAN);
+	if (!flash)
+		return 0;
+	value = run(trial, metric, sim);
+	value = flash->engine.error ? 0 : value;
+	devsim_flash_sim_destroy(flash);
+	return value;
 }
 
 __u64 devsim_figure_measure(const struct devsim_figure *figure, const struct devsim_params *profile,

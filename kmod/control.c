@@ -14,6 +14,7 @@
 #include "backing.h"
 #include "control.h"
 #include "device.h"
+#include "flash_medium.h"
 #include "medium.h"
 #include "policy.h"
 #include "profile.h"
@@ -86,6 +87,29 @@ static int create_in_memory(const struct moneta_create *create, struct devsim_pa
 	return moneta_device_create(medium, profile);
 }
 
+/* The flash layer keeps its own time, so the device gets no model. */
+static int create_flash(const struct moneta_create *create, struct devsim_params *profile)
+{
+	struct moneta_medium *medium;
+	struct file *backing = NULL;
+	int ret = profile ? moneta_profile_copy(profile, create) : 0;
+
+	if (ret)
+		return ret;
+	if (!IS_ALIGNED(create->device_size | create->virtual_size, MONETA_DEVICE_SIZE_UNIT))
+		return -EINVAL;
+	if (create->backing)
+		backing = moneta_backing_open(new_decode_dev(create->backing));
+	if (IS_ERR(backing))
+		return PTR_ERR(backing);
+	medium = moneta_flash_create(create, backing, profile);
+	if (!IS_ERR(medium))
+		return moneta_device_create(medium, NULL);
+	if (backing)
+		moneta_backing_close(backing);
+	return PTR_ERR(medium);
+}
+
 static int control_create(const void __user *arg)
 {
 	struct devsim_params params, *profile;
@@ -95,9 +119,14 @@ static int control_create(const void __user *arg)
 
 	if (ret)
 		return ret;
-	if (create.flags || create.reserved || create.backing > U32_MAX)
+	if (create.reserved || create.backing > U32_MAX)
 		return -EINVAL;
 	profile = create.profile || create.profile_count ? &params : NULL;
+	if (create.flags == MONETA_CREATE_FLASH ||
+	    (create.flags == (MONETA_CREATE_FLASH | MONETA_CREATE_ERASE) && create.backing))
+		return create_flash(&create, profile);
+	if (create.flags || create.virtual_size)
+		return -EINVAL;
 	return create.backing ? create_on_backing(&create, profile) :
 				create_in_memory(&create, profile);
 }

@@ -8,6 +8,7 @@
 #include "device.h"
 #include "devsim/energy.h"
 #include "devsim/wear.h"
+#include "flash_medium.h"
 #include "medium.h"
 #include "profile.h"
 
@@ -27,9 +28,10 @@ int moneta_profile_copy(struct devsim_params *params, const struct moneta_create
 	struct moneta_value value;
 	enum devsim_key wrong;
 
-	if (create->profile_count != DEVSIM_KEYS)
+	if (create->profile_count > DEVSIM_KEYS)
 		return -EINVAL;
-	for (int i = 0; i < DEVSIM_KEYS; i++) {
+	devsim_clear(params);
+	for (int i = 0; i < create->profile_count; i++) {
 		int key;
 
 		if (copy_from_user(&value, &values[i], sizeof(value)))
@@ -39,7 +41,17 @@ int moneta_profile_copy(struct devsim_params *params, const struct moneta_create
 			return -EINVAL;
 		params->values[key] = value.value;
 	}
-	params->capacity = create->device_size;
+	for (int key = 0; key < DEVSIM_KEYS; key++) {
+		if (test_bit(key, seen))
+			continue;
+		if (devsim_key_applies(key, params->flash_channels))
+			return -EINVAL;
+		params->values[key] = devsim_keys[key].min;
+	}
+	if (!params->flash_channels != !(create->flags & MONETA_CREATE_FLASH))
+		return -EINVAL;
+	/* Flash on a backing may not know its size yet. */
+	params->capacity = create->device_size ?: MONETA_MIN_DEVICE_SIZE;
 	return devsim_params_check(params, &wrong) ? -EINVAL : 0;
 }
 
@@ -56,21 +68,35 @@ static unsigned int number_of(struct device_attribute *attr)
 	return container_of(attr, struct numbered_attribute, attr)->number;
 }
 
+/* NULL without a profile. */
+static const struct devsim_params *params_of(struct moneta_device *dev)
+{
+	struct moneta_flash *flash = to_flash(dev->medium);
+
+	if (flash)
+		return flash->timed ? &flash->params : NULL;
+	return dev->timing.model ? &dev->timing.model->datapath.params : NULL;
+}
+
 static ssize_t key_show(struct device *chardev, struct device_attribute *attr, char *buf)
 {
-	const struct devsim_model *model = to_moneta(chardev)->timing.model;
+	const struct devsim_params *params = params_of(to_moneta(chardev));
 
-	return sysfs_emit(buf, "%llu\n", READ_ONCE(model->datapath.params.values[number_of(attr)]));
+	return sysfs_emit(buf, "%llu\n", READ_ONCE(params->values[number_of(attr)]));
 }
 
 static ssize_t key_store(struct device *chardev, struct device_attribute *attr, const char *buf,
 			 size_t count)
 {
+	struct moneta_device *dev = to_moneta(chardev);
+	struct moneta_flash *flash = to_flash(dev->medium);
 	u64 value;
 
 	if (kstrtou64(buf, 10, &value))
 		return -EINVAL;
-	return moneta_timing_change(&to_moneta(chardev)->timing, number_of(attr), value) ?: count;
+	if (flash)
+		return moneta_flash_change_key(flash, number_of(attr), value) ?: count;
+	return moneta_timing_change(&dev->timing, number_of(attr), value) ?: count;
 }
 
 #define FIGURES(X)                                                       \
@@ -131,6 +157,11 @@ static struct attribute *figure_attrs[] = { FIGURES(FIGURE_ATTRIBUTE) NULL };
 
 static umode_t with_profile(struct kobject *kobj, struct attribute *attr, int index)
 {
+	return params_of(to_moneta(kobj_to_dev(kobj))) ? attr->mode : SYSFS_GROUP_INVISIBLE;
+}
+
+static umode_t with_model(struct kobject *kobj, struct attribute *attr, int index)
+{
 	return to_moneta(kobj_to_dev(kobj))->timing.model ? attr->mode : SYSFS_GROUP_INVISIBLE;
 }
 
@@ -143,5 +174,5 @@ const struct attribute_group moneta_profile_group = {
 const struct attribute_group moneta_model_group = {
 	.name = "model",
 	.attrs = figure_attrs,
-	.is_visible = with_profile,
+	.is_visible = with_model,
 };

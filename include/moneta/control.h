@@ -21,15 +21,22 @@ struct moneta_value {
 	__u64 value;
 };
 
+/* The flash layer, in RAM or on the backing. A backing that holds one is opened as it is. */
+#define MONETA_CREATE_FLASH (1U << 0)
+/* With that and a backing: make a new one, whatever the backing holds. */
+#define MONETA_CREATE_ERASE (1U << 1)
+
 struct moneta_create {
 	__u32 size;
-	__u32 flags;	   /* zero */
+	__u32 flags;
 	__u64 device_size; /* bytes, a multiple of MONETA_DEVICE_SIZE_UNIT; zero with a backing */
 	__u64 profile;	   /* address of the values, which name each key once; zero for no delay */
 	__u32 profile_count;
 	__u32 reserved; /* zero */
 	/* The structure may end here. */
 	__u64 backing; /* st_rdev of the block device to store in; zero for RAM */
+	/* For flash, device_size is the physical size, and may be given with a backing too. */
+	__u64 virtual_size; /* of a flash device's disk; zero for the largest, or the one stored */
 };
 
 #define MONETA_MAX_LINKS 32
@@ -52,7 +59,9 @@ struct moneta_dump {
 /*
  * Returns the device's number. ENOMEM: larger than the free memory. ENOSPC: too
  * many devices. The backing is missing (ENXIO), in use (EBUSY), read-only (EROFS),
- * or zoned, too small or of blocks larger than a page (EMEDIUMTYPE).
+ * or zoned, too small or of blocks larger than a page (EMEDIUMTYPE). For flash it
+ * holds something else (EMEDIUMTYPE), a layer of an unknown version (EPROTONOSUPPORT)
+ * or a damaged one (EUCLEAN); it is then left untouched.
  */
 #define MONETA_IOC_CREATE _IO(MONETA_IOC_MAGIC, 0x11)
 /* Takes the device's number. ENODEV: there is none. EBUSY: it is mounted or open. */

@@ -19,6 +19,9 @@
 /* The size of the disk, unless virtual_size makes it smaller. */
 #define MONETA_FLASH_MAX_SIZE ((1ULL << 63) - (1ULL << 20))
 
+/* A backing device counts as blank if it starts with this many zeros. */
+#define MONETA_FLASH_BLANK_SIZE (1U << 20)
+
 /* Limits of one update. */
 #define MONETA_FLASH_MAX_CHANGES 256
 #define MONETA_FLASH_MAX_BYTES	 (1U << 20) /* written; trims and moves may be of any length */

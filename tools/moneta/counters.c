@@ -5,6 +5,7 @@
 #include "counters.h"
 #include "device.h"
 #include "message.h"
+#include "wearout.h"
 
 /* The module decides which counters each group has. 2^64 - 1 stands for "no value yet". */
 static int read_group(int device, const char *group, struct json_object *into)
@@ -27,6 +28,15 @@ static int read_group(int device, const char *group, struct json_object *into)
 	return 0;
 }
 
+static int read_flash(int device, struct json_object *into)
+{
+	int err = read_group(device, "flash", into);
+
+	if (!err)
+		wearout_add_ratios(into);
+	return err;
+}
+
 struct json_object *counters_read(int device)
 {
 	struct json_object *stats = json_object_new_object();
@@ -43,6 +53,8 @@ struct json_object *counters_read(int device)
 				 output_add_object(stats, "revocation_causes"));
 	if (!err && file_exists(device_group(device, "model").text))
 		err = read_group(device, "model", output_add_object(stats, "model"));
+	if (!err && file_exists(device_group(device, "flash").text))
+		err = read_flash(device, output_add_object(stats, "flash"));
 	if (!err)
 		return stats;
 	json_object_put(stats);
@@ -57,7 +69,7 @@ static bool is_level(const char *name)
 	for (size_t i = 0; i < ARRAY_SIZE(levels); i++)
 		if (strcmp(name, levels[i]) == 0)
 			return true;
-	return strncmp(name, "latency_", strlen("latency_")) == 0;
+	return wearout_is_level(name) || strncmp(name, "latency_", strlen("latency_")) == 0;
 }
 
 static void add_rates(struct json_object *rates, struct json_object *before,

@@ -15,7 +15,9 @@
 #include "destroy.h"
 #include "device.h"
 #include "directory.h"
+#include "fields.h"
 #include "keys.h"
+#include "layer.h"
 #include "message.h"
 #include "mkfs.h"
 #include "module.h"
@@ -31,6 +33,9 @@ struct request {
 	uint64_t size;		/* zero until it is known */
 	struct backing backing; /* if it has a path */
 	bool force;
+	bool flash;
+	uint64_t virtual_size; /* zero for the largest, or the one that is stored */
+	struct layer layer;
 	struct settings settings; /* of the device and of its profile */
 	const char *profile;
 	struct devsim_params params;
@@ -65,6 +70,27 @@ static gid_t parse_group(const char *text)
 	return (gid_t)number;
 }
 
+/* virtual_size belongs to neither the settings nor the profile, since the flash stores it. */
+static void add_setting(struct request *request, char *text)
+{
+	const char *why = "is not a multiple of 4 KiB";
+	struct settings *settings = &request->settings;
+	const struct setting *added;
+	uint64_t size;
+
+	settings_add(settings, text);
+	added = &settings->at[settings->count - 1];
+	if (!same_name(added->key, "virtual_size"))
+		return;
+	if (size_parse(added->value, &size, &why) || size % MONETA_DEVICE_SIZE_UNIT)
+		usage_error("virtual_size '%s' %s", added->value, why);
+	if (size < MONETA_MIN_DEVICE_SIZE || size > MONETA_FLASH_MAX_SIZE)
+		usage_error("virtual_size '%s' must be at least %s, and below 8 EiB", added->value,
+			    size_format(MONETA_MIN_DEVICE_SIZE).text);
+	request->virtual_size = size;
+	settings->count--;
+}
+
 static void parse_option(struct request *request, int option, char *value)
 {
 	switch (option) {
@@ -72,7 +98,10 @@ static void parse_option(struct request *request, int option, char *value)
 		request->size = parse_size(value);
 		break;
 	case 'S':
-		settings_add(&request->settings, value);
+		add_setting(request, value);
+		break;
+	case 'l':
+		request->flash = true;
 		break;
 	case 'p':
 		request->profile = value;
@@ -107,6 +136,7 @@ static void parse_arguments(int argc, char **argv, struct request *request)
 		{ "profile", required_argument, NULL, 'p' },
 		{ "set", required_argument, NULL, 'S' },
 		{ "backing", required_argument, NULL, 'b' },
+		{ "flash", no_argument, NULL, 'l' },
 		{ "force", no_argument, NULL, 'F' },
 		{ "mkfs", required_argument, NULL, 'f' },
 		{ "mount", required_argument, NULL, 'm' },
@@ -119,9 +149,13 @@ static void parse_arguments(int argc, char **argv, struct request *request)
 	while ((option = command_option(argc, argv, options)) >= 0)
 		parse_option(request, option, optarg);
 	command_no_operands(argc, argv);
-	if (request->force && !(request->backing.path && request->mkfs))
-		usage_error("--force goes with --backing and --mkfs");
-	if (request->backing.path && request->size)
+	if (request->force && !(request->backing.path && (request->mkfs || request->flash)))
+		usage_error("--force goes with --backing and --mkfs or --flash");
+	if (!request->flash && request->virtual_size)
+		usage_error("virtual_size needs --flash");
+	if (!request->flash && request->mkfs && request->mkfs->sparse)
+		usage_error("--mkfs %s needs --flash", request->mkfs->type);
+	if (request->backing.path && request->size && !request->flash)
 		usage_error("a device is as large as its --backing; for less, use a partition");
 	if (request->backing.path)
 		return;
@@ -138,8 +172,8 @@ static int set_profile_key(struct request *request, const struct setting *settin
 	if (key < 0)
 		return 0;
 	if (!request->profile)
-		usage_error("%s is a profile key: add --profile, as in --profile moneta-d",
-			    setting->key);
+		usage_error("%s is a profile key: add --profile, as in --profile %s", setting->key,
+			    request->flash ? "iodrive" : "moneta-d");
 	if (key == DEVSIM_KEY_capacity)
 		usage_error("a device's capacity is its --size");
 	if (devsim_keys[key].flags & DEVSIM_HOST)
@@ -159,7 +193,12 @@ static void read_profile(struct request *request)
 	request->params.capacity = request->size ?: DEFAULT_SIZE;
 	if (request->profile && keys_check(&request->params))
 		exit(EXIT_USAGE);
-	if (request->backing.path && request->params.gap_interval)
+	if (request->profile && request->flash && !request->params.flash_channels)
+		usage_error("the profile '%s' has no flash; use iodrive, or a file like it",
+			    request->profile);
+	if (!request->flash && request->params.flash_channels)
+		usage_error("the profile '%s' is of flash; add --flash", request->profile);
+	if (request->backing.path && !request->flash && request->params.gap_interval)
 		usage_error("start-gap would move the data on '%s'; add --set gap_interval=0",
 			    request->backing.path);
 }
@@ -183,22 +222,72 @@ static int refuse_size(uint64_t size)
 		    size_format(size).text, size_format(free_memory()).text);
 }
 
-static int check_backing(struct request *request)
+static int refuse_mkfs(const struct backing *backing)
 {
-	struct backing *backing = &request->backing;
-	int err = backing_examine(backing);
+	return fail(-EEXIST,
+		    "'%s' holds %s; leave out --mkfs to keep it, or add --force to erase it",
+		    backing->path, backing->signature);
+}
+
+static struct devsim_flash_wish wish_of(const struct request *request)
+{
+	return (struct devsim_flash_wish){
+		.size = request->size,
+		.room = request->backing.size,
+		.virtual_size = request->virtual_size,
+		.block_size = request->params.flash_block_size,
+		.endurance = request->params.flash_endurance,
+	};
+}
+
+static bool opens_flash(const struct request *request)
+{
+	return request->backing.path && !request->layer.found && !request->force;
+}
+
+static int check_flash_backing(const struct request *request)
+{
+	const struct backing *backing = &request->backing;
+	struct devsim_flash_wish wish = wish_of(request);
+	int err = request->force ? 0 : layer_check(&request->layer, backing, &wish);
 
 	if (err)
 		return err;
+	if (request->mkfs && opens_flash(request))
+		return refuse_mkfs(backing);
+	if (request->mount_point && !request->mkfs && !opens_flash(request))
+		return fail(-EINVAL, "--mount needs --mkfs, since new flash is empty");
+	return 0;
+}
+
+/* A file system that knows nothing of flash gets no more space than the flash can fill. */
+static int plan_flash(struct request *request)
+{
+	struct devsim_flash_wish wish = wish_of(request);
+	int err = opens_flash(request) ? 0 : layer_plan(&request->layer, &wish);
+
+	if (err || !request->mkfs)
+		return err;
+	if (!request->virtual_size && !request->mkfs->sparse)
+		request->virtual_size = layer_safe_size(&request->layer);
+	return mkfs_check(request->mkfs, request->virtual_size ?: MONETA_FLASH_MAX_SIZE);
+}
+
+static int check_backing(struct request *request)
+{
+	struct backing *backing = &request->backing;
+	int err = backing_examine(backing) ?: layer_find(&request->layer, backing);
+
+	if (err)
+		return err;
+	if (request->flash)
+		return check_flash_backing(request);
 	request->size = backing->size;
 	request->params.capacity = backing->size;
 	if (request->profile && keys_check(&request->params))
 		return -EINVAL;
 	if (request->mkfs && *backing->signature && !request->force)
-		return fail(
-			-EEXIST,
-			"'%s' holds %s; leave out --mkfs to keep it, or add --force to erase it",
-			backing->path, backing->signature);
+		return refuse_mkfs(backing);
 	if (request->mount_point && !request->mkfs && !*backing->file_system)
 		return fail(-EINVAL, "'%s' holds no file system to mount; %s", backing->path,
 			    *backing->signature ? "leave out --mount" : "add --mkfs");
@@ -216,6 +305,8 @@ static int check_request(struct request *request)
 		err = refuse_size(request->size);
 	if (err)
 		return err;
+	if (request->flash)
+		return plan_flash(request);
 	return request->mkfs ? mkfs_check(request->mkfs, request->size) : 0;
 }
 
@@ -234,8 +325,11 @@ static int add_device(const struct request *request)
 	struct moneta_value values[DEVSIM_KEYS];
 	int device;
 
-	if (!create.backing)
+	if (!create.backing || request->flash)
 		create.device_size = request->size;
+	if (request->flash)
+		create.flags = MONETA_CREATE_FLASH | (request->force ? MONETA_CREATE_ERASE : 0);
+	create.virtual_size = request->virtual_size;
 	if (request->profile) {
 		list_values(&request->params, values);
 		create.profile = (uintptr_t)values;
@@ -249,7 +343,7 @@ static int add_device(const struct request *request)
 			    "there are already %d devices; remove one with 'moneta destroy'",
 			    MONETA_MAX_DEVICES);
 	if (device < 0 && create.backing)
-		return backing_refuse(&request->backing, device);
+		return layer_refuse(&request->backing, device);
 	if (device < 0)
 		return fail(device, "cannot create a device: %s", strerror(-device));
 	return device;
@@ -275,9 +369,8 @@ static int announce(const char *node)
 	return output_flush();
 }
 
-static int mount_and_announce(const struct request *request, const char *node)
+static int mount_and_announce(const struct request *request, const char *node, const char *type)
 {
-	const char *type = request->mkfs ? request->mkfs->type : request->backing.file_system;
 	const char *point = request->mount_point;
 	struct directory directory;
 	int err = directory_make(&directory, point);
@@ -298,9 +391,20 @@ static int mount_and_announce(const struct request *request, const char *node)
 	return err;
 }
 
+static int mount_device(const struct request *request, const char *node)
+{
+	struct backing disk = { .path = node };
+
+	if (request->mkfs)
+		return mount_and_announce(request, node, request->mkfs->type);
+	if (!request->flash)
+		return mount_and_announce(request, node, request->backing.file_system);
+	return layer_find_file_system(&disk) ?: mount_and_announce(request, node, disk.file_system);
+}
+
 static enum mkfs_target target_of(const struct request *request)
 {
-	if (!request->backing.path)
+	if (!request->backing.path || request->flash)
 		return MKFS_ZEROED;
 	return request->force ? MKFS_OVERWRITE : MKFS_USED;
 }
@@ -320,7 +424,7 @@ static int prepare_device(const struct request *request, int device)
 		err = share_channels(device, request->group);
 	if (err)
 		return err;
-	return request->mount_point ? mount_and_announce(request, node.text) : announce(node.text);
+	return request->mount_point ? mount_device(request, node.text) : announce(node.text);
 }
 
 static int create(const struct request *request)
@@ -356,17 +460,19 @@ const struct command create_command = {
 	.name = "create",
 	.summary = "make a device, in memory or on storage",
 	.help = "Usage: moneta create [--size SIZE] [--profile NAME|FILE] [--set KEY=VALUE]...\n"
-		"                     [--backing PATH] [--mkfs xfs|ext4] [--force] [--mount DIR]\n"
-		"                     [--group GROUP]\n"
+		"                     [--backing PATH] [--flash] [--mkfs xfs|ext4|dfs] [--force]\n"
+		"                     [--mount DIR] [--group GROUP]\n"
 		"\n"
 		"Make a device and print its name. Runs 'moneta up' if needed, and\n"
 		"leaves nothing behind if it fails. Needs root.\n"
 		"\n"
 		"  --size SIZE      such as 512M, 1gb or '1.5 GiB', all binary (default 1G)\n"
-		"  --profile NAME   take as long as moneta, moneta-d, or the device in a file\n"
+		"  --profile NAME   take as long as moneta, moneta-d, iodrive, or a file's device\n"
 		"  --set KEY=VALUE  change a setting or the profile: merge=off, read_latency=9us\n"
 		"  --backing PATH   show this disk, partition or pmem device, instead of memory\n"
-		"  --mkfs TYPE      format the device; xfs needs at least 300M\n"
+		"  --flash          a sparse disk of 8 EiB, or of --set virtual_size=SIZE, on NAND\n"
+		"                   flash of --size; opens the flash that a backing holds\n"
+		"  --mkfs TYPE      format the device; xfs needs at least 300M, and dfs --flash\n"
 		"  --force          format a backing although it holds something\n"
 		"  --mount DIR      mount it on DIR, which is made if missing\n"
 		"  --group GROUP    let the members of GROUP bypass the kernel, besides root\n"

@@ -13,9 +13,14 @@
 #define STEADY_BYTES	  (8192 * DEVSIM_MIB)
 #define STEADY_PER_THREAD 64ULL
 
-static uint64_t capacity_of(const struct devsim_sim *sim)
+static const char *size_name(const struct devsim_sim *sim)
 {
-	return sim->model.datapath.params.capacity;
+	return sim->engine ? "the span" : "the profile's capacity";
+}
+
+static bool has_failed(const struct devsim_sim *sim)
+{
+	return sim->engine && sim->engine->error;
 }
 
 static uint64_t steady_requests(const struct devsim_group *group)
@@ -30,9 +35,9 @@ int drive_threads(struct devsim_sim *sim, const struct devsim_group *group, uint
 	uint64_t total = requests ?: steady_requests(group);
 
 	if (devsim_sim_start(sim, group, 1))
-		return fail(-EINVAL, "--bs is more than the profile's capacity of %s",
-			    quantity_format(DEVSIM_SIZE, capacity_of(sim)).text);
-	for (uint64_t done = 0; done < total; done += step) {
+		return fail(-EINVAL, "--bs is more than %s of %s", size_name(sim),
+			    quantity_format(DEVSIM_SIZE, devsim_sim_size(sim)).text);
+	for (uint64_t done = 0; done < total && !has_failed(sim); done += step) {
 		progress_show(done, "requests", done, total);
 		devsim_sim_run(sim, devsim_min(step, total - done));
 	}
@@ -62,8 +67,8 @@ static int refuse_record(const struct devsim_sim *sim, const struct reader *read
 	if (err == -ERANGE)
 		return reader_fail(reader,
 				   "the time is over 18 years after the first; check its unit");
-	return reader_fail(reader, "the length is more than the profile's capacity of %s",
-			   quantity_format(DEVSIM_SIZE, capacity_of(sim)).text);
+	return reader_fail(reader, "the length is more than %s of %s", size_name(sim),
+			   quantity_format(DEVSIM_SIZE, devsim_sim_size(sim)).text);
 }
 
 static int feed_all(struct devsim_sim *sim, struct replay *replay, uint64_t *wrapped)
@@ -77,7 +82,7 @@ static int feed_all(struct devsim_sim *sim, struct replay *replay, uint64_t *wra
 		int err;
 
 		if (record.op != RECORD_NONE) {
-			*wrapped += record.offset > capacity_of(sim) - record.length;
+			*wrapped += record.offset > devsim_sim_size(sim) - record.length;
 			requests++;
 			bytes += record.length;
 		}
@@ -94,7 +99,7 @@ static int feed_all(struct devsim_sim *sim, struct replay *replay, uint64_t *wra
 	return got;
 }
 
-static void say_notes(const struct trace_notes *notes)
+static void say_notes(const struct devsim_sim *sim, const struct trace_notes *notes)
 {
 	if (notes->skipped)
 		say("trims and empty requests left out: %" PRIu64, notes->skipped);
@@ -103,9 +108,9 @@ static void say_notes(const struct trace_notes *notes)
 		    "; sort the trace by time",
 		    notes->reordered);
 	if (notes->wrapped)
-		say("requests beyond the capacity, and wrapped round: %" PRIu64
-		    "; raise it with --set capacity=SIZE",
-		    notes->wrapped);
+		say("requests beyond the %s, and wrapped round: %" PRIu64 "; raise it with %s",
+		    sim->engine ? "span" : "capacity", notes->wrapped,
+		    sim->engine ? "--span SIZE" : "--set capacity=SIZE");
 }
 
 int drive_trace(struct devsim_sim *sim, const char *path, const struct timing *timing,
@@ -125,6 +130,6 @@ int drive_trace(struct devsim_sim *sim, const char *path, const struct timing *t
 	progress_clear();
 	notes->skipped = replay.skipped;
 	notes->reordered = replay.reordered;
-	say_notes(notes);
+	say_notes(sim, notes);
 	return 0;
 }

@@ -79,8 +79,15 @@ int keys_set(struct devsim_params *params, const struct setting *setting)
 	if (key < 0)
 		return fail(key, "unknown profile key '%s'; 'moneta sim --show' lists the keys",
 			    setting->key);
+	/* Setting flash_channels would leave the other keys of that kind of device unset. */
+	if (!devsim_key_applies(key, params->flash_channels))
+		return fail(-EINVAL, "%s is a key of %s, and this profile describes %s",
+			    devsim_keys[key].name, params->flash_channels ? "the array" : "flash",
+			    params->flash_channels ? "flash" : "none; use iodrive");
 	if (key_parse(key, setting->value, NULL, &params->values[key], &why))
 		return fail(-EINVAL, "%s '%s' %s", devsim_keys[key].name, setting->value, why);
+	if (key == DEVSIM_KEY_flash_channels && !params->flash_channels)
+		return fail(-EINVAL, "flash needs at least one of flash_channels");
 	return 0;
 }
 
@@ -100,6 +107,8 @@ void keys_print(const struct devsim_params *params)
 	for (int key = 0; key < DEVSIM_KEYS; key++) {
 		const struct devsim_key_info *info = &devsim_keys[key];
 
+		if (!devsim_key_applies(key, params->flash_channels))
+			continue;
 		printf("%-21s = %-12s # %s%s\n", info->name,
 		       key_format(key, params->values[key]).text, info->meaning,
 		       info->flags & DEVSIM_LIVE ? " (live)" :

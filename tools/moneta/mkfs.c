@@ -21,13 +21,15 @@
  * Left to itself, mkfs.ext4 gives a small device blocks of 1 KiB.
  */
 static const struct mkfs types[] = {
-	{ "xfs", "xfsprogs", 300 << 20, NULL, "-f", { "-K" } },
+	{ "xfs", "xfsprogs", 300 << 20, NULL, "-f", { "-K" }, false },
 	{ "ext4",
 	  "e2fsprogs",
 	  0,
 	  "-b4096",
 	  "-F",
-	  { "-E", "nodiscard,assume_storage_prezeroed=1" } },
+	  { "-E", "nodiscard,assume_storage_prezeroed=1" },
+	  false },
+	{ "dfs", "moneta", 0, NULL, "-f", { NULL }, true },
 };
 
 const struct mkfs *mkfs_find(const char *type)
@@ -42,9 +44,10 @@ static int find_program(const struct mkfs *mkfs, struct path *program)
 {
 	struct path name = path_format("mkfs.%s", mkfs->type);
 
-	/* `su` without a dash keeps a PATH that has no sbin. */
+	/* `su` without a dash keeps a PATH that has no sbin, and a build need not be on it. */
 	if (program_find(name.text, NULL, program) &&
-	    program_find(name.text, "/usr/sbin:/sbin", program))
+	    program_find(name.text, "/usr/sbin:/sbin", program) &&
+	    program_find(name.text, path_of_shipped("../../bin").text, program))
 		return fail(-ENOENT, "%s is missing; install the package %s", name.text,
 			    mkfs->package);
 	return 0;

@@ -3,9 +3,10 @@
 #ifndef MONETA_TOOL_MKFS_H
 #define MONETA_TOOL_MKFS_H
 
+#include <stdbool.h>
 #include <stdint.h>
 
-#define MKFS_TYPES "xfs or ext4"
+#define MKFS_TYPES "xfs, ext4 or dfs"
 
 struct mkfs {
 	const char *type;
@@ -14,6 +15,7 @@ struct mkfs {
 	const char *block_size; /* an option, or NULL */
 	const char *force;
 	const char *zeroed[2]; /* options for a device that reads as zeros */
+	bool sparse;	       /* it needs the flash layer, and uses all of its space */
 };
 
 enum mkfs_target {

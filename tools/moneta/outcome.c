@@ -4,6 +4,7 @@
 #include "command.h"
 #include "message.h"
 #include "outcome.h"
+#include "wearout.h"
 
 #define SECONDS_A_DAY 86400.0
 #define DAYS_A_YEAR   365.25
@@ -51,7 +52,22 @@ static void print_wear(const struct devsim_wear_report *wear)
 	print_lifetime("if the hottest line stays so\n", wear->worst_lifetime_s);
 }
 
-void outcome_print(const struct devsim_sim *sim)
+static void print_flash(const struct devsim_flash *flash)
+{
+	struct devsim_flash_report report;
+
+	devsim_flash_report(flash, &report);
+	if (report.written_bytes)
+		printf("flash       write amplification %.3f, %llu erases, %llu checkpoints\n",
+		       in((double)report.written_bytes, report.programmed_bytes), report.erases,
+		       report.checkpoints);
+	printf("wear        erase count mean %.2f, max %llu; %llu of %llu blocks bad\n",
+	       in((double)report.blocks, report.total_erase_count), report.max_erase_count,
+	       report.bad_blocks, report.blocks);
+	printf("map         %llu extents in %llu bytes\n", report.extents, report.map_bytes);
+}
+
+void outcome_print(const struct devsim_sim *sim, const struct devsim_flash *flash)
 {
 	const struct devsim_totals *totals = &sim->model.totals;
 	struct devsim_result result;
@@ -71,6 +87,8 @@ void outcome_print(const struct devsim_sim *sim)
 	       in(1e9, result.energy.total_nj));
 	if (result.wear.line_writes)
 		print_wear(&result.wear);
+	if (flash)
+		print_flash(flash);
 }
 
 static void add_latency(struct json_object *out, const struct devsim_sim *sim)
@@ -120,7 +138,19 @@ static void add_notes(struct json_object *out, const struct trace_notes *notes)
 	output_add_count(out, "wrapped", notes->wrapped);
 }
 
-void outcome_print_json(const struct devsim_sim *sim, const struct trace_notes *notes)
+static void add_flash(struct json_object *out, const struct devsim_flash *flash)
+{
+	struct devsim_flash_report report;
+
+	devsim_flash_report(flash, &report);
+#define DEVSIM_X(name, counts) output_add_count(out, #name, report.name);
+	DEVSIM_FLASH_FIGURES(DEVSIM_X)
+#undef DEVSIM_X
+	wearout_add_ratios(out);
+}
+
+void outcome_print_json(const struct devsim_sim *sim, const struct devsim_flash *flash,
+			const struct trace_notes *notes)
 {
 	struct json_object *out = json_object_new_object();
 	struct devsim_result result;
@@ -135,7 +165,10 @@ void outcome_print_json(const struct devsim_sim *sim, const struct trace_notes *
 	output_add_count(out, "requests", result.requests);
 	add_totals(out, &sim->model.totals);
 	add_energy(output_add_object(out, "energy_nj"), &result.energy);
-	add_wear(output_add_object(out, "wear"), &result.wear);
+	if (flash)
+		add_flash(output_add_object(out, "flash"), flash);
+	else
+		add_wear(output_add_object(out, "wear"), &result.wear);
 	if (notes)
 		add_notes(output_add_object(out, "trace"), notes);
 	output_json(stdout, out);

@@ -232,14 +232,22 @@ static int read_file(struct loader *loader, const char *path)
 /* Takes what `loader` lacks from `base`, which may be NULL. */
 static int complete(struct loader *loader, const struct loader *base)
 {
+	const struct loader *kind = base && !loader->lines[DEVSIM_KEY_flash_channels] ? base :
+											loader;
+	bool flash = kind->lines[DEVSIM_KEY_flash_channels] && kind->params->flash_channels;
+
 	for (int key = 0; key < DEVSIM_KEYS; key++) {
 		if (loader->lines[key])
 			continue;
-		if (!base || !base->lines[key])
+		if (base && base->lines[key])
+			loader->params->values[key] = base->params->values[key];
+		else if (!devsim_key_applies(key, flash))
+			loader->params->values[key] = devsim_keys[key].min;
+		else
 			return fail(-EINVAL,
-				    "%s lacks the key %s; add it, or start with 'base = moneta-d'",
-				    loader->reader.name, devsim_keys[key].name);
-		loader->params->values[key] = base->params->values[key];
+				    "%s lacks the key %s; add it, or start with 'base = %s'",
+				    loader->reader.name, devsim_keys[key].name,
+				    flash ? "iodrive" : "moneta-d");
 	}
 	return 0;
 }

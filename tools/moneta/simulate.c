@@ -4,6 +4,7 @@
 #include <sys/mman.h>
 
 #include "command.h"
+#include "devsim/flash_sim.h"
 #include "keys.h"
 #include "message.h"
 #include "outcome.h"
@@ -12,6 +13,8 @@
 #include "size.h"
 
 #define DEFAULT_PROFILE "moneta-d"
+/* Of flash, unless that is more than half of it. */
+#define DEFAULT_SPAN (1ULL << 30)
 
 /* Each job is chosen by the option with its letter. */
 enum job {
@@ -29,6 +32,7 @@ struct request {
 	bool mixed, json;
 	struct timing timing;
 	uint64_t requests, seed, depth, read_percent;
+	uint64_t span, span_percent, age, skew;
 	bool given[128]; /* by the option's letter */
 };
 
@@ -42,6 +46,9 @@ static const struct option options[] = {
 	{ "threads", required_argument, NULL, 'T' },
 	{ "rwmixread", required_argument, NULL, 'm' },
 	{ "requests", required_argument, NULL, 'n' },
+	{ "skew", required_argument, NULL, 'k' },
+	{ "span", required_argument, NULL, 's' },
+	{ "age", required_argument, NULL, 'a' },
 	{ "trace", required_argument, NULL, JOB_TRACE },
 	{ "depth", required_argument, NULL, 'd' },
 	{ "time-unit", required_argument, NULL, 'u' },
@@ -104,6 +111,20 @@ static uint64_t parse_time_unit(const char *text)
 	return unit;
 }
 
+static void parse_span(struct request *request, char *text)
+{
+	size_t length = strlen(text);
+	const char *why = "is empty";
+
+	request->span = request->span_percent = 0;
+	if (length && text[length - 1] == '%') {
+		text[length - 1] = '\0';
+		request->span_percent = command_number("--span in percent", text, 1, 100);
+	} else if (size_parse(text, &request->span, &why) || !request->span) {
+		usage_error("the span '%s' %s", text, why);
+	}
+}
+
 static void parse_job(struct request *request, enum job job, const char *value)
 {
 	if (request->job && request->job != job)
@@ -144,6 +165,15 @@ static void parse_option(struct request *request, int option, char *value)
 	case 'n':
 		request->requests = command_number("--requests", value, 1, INT64_MAX);
 		break;
+	case 'k':
+		request->skew = command_number("--skew", value, 50, 99);
+		break;
+	case 's':
+		parse_span(request, value);
+		break;
+	case 'a':
+		request->age = command_number("--age", value, 0, 1000);
+		break;
 	case 'd':
 		request->depth = command_number("--depth", value, 1, DEVSIM_MAX_THREADS);
 		request->timing.ignore = true;
@@ -161,9 +191,9 @@ static void check_options(const struct request *request)
 {
 	static const char *const needless[] = {
 		[JOB_THREADS] = "du",
-		[JOB_TRACE] = "bTmn",
-		[JOB_FIGURES] = "bTmndue",
-		[JOB_SHOW] = "bTmnduej",
+		[JOB_TRACE] = "bTmnka",
+		[JOB_FIGURES] = "bTmnduekas",
+		[JOB_SHOW] = "bTmnduejkas",
 	};
 
 	if (!request->job)
@@ -174,6 +204,8 @@ static void check_options(const struct request *request)
 				    option_name(request->job));
 	if (request->given['m'] && !request->mixed)
 		usage_error("--rwmixread needs --rw rw or --rw randrw");
+	if (request->skew && !request->group.random)
+		usage_error("--skew needs --rw randread, randwrite or randrw");
 	if (request->job == JOB_TRACE && request->profile && strcmp(request->path, "-") == 0 &&
 	    strcmp(request->profile, "-") == 0)
 		usage_error("the profile and the trace cannot both be standard input");
@@ -198,14 +230,67 @@ static void parse_arguments(int argc, char **argv, struct request *request)
 		request->group.read_percent = request->read_percent;
 }
 
-static int simulate(const struct request *request, const struct devsim_params *params,
-		    struct devsim_sim *sim)
+/* `flash` is the simulation's engine, if it has one. */
+static int run_workload(const struct request *request, struct devsim_sim *sim,
+			struct devsim_flash_sim *flash)
+{
+	bool traced = request->job == JOB_TRACE;
+	struct trace_notes notes;
+	int err;
+
+	sim->depth = request->depth;
+	sim->skew = request->skew;
+	if (flash)
+		devsim_flash_sim_age(flash, sim, &request->group,
+				     request->age * flash->engine.size);
+	if (traced)
+		err = drive_trace(sim, request->path, &request->timing, &notes);
+	else
+		err = drive_threads(sim, &request->group, request->requests);
+	if (err)
+		return err;
+	if (flash && flash->flash.error == -ENOMEM)
+		return fail(-ENOMEM, "there is no memory for so much flash; lower its capacity");
+	if (flash && flash->engine.error)
+		return fail(-EIO, "the flash wore out; raise flash_endurance, or write less");
+	if (request->json)
+		outcome_print_json(sim, flash ? &flash->flash : NULL, traced ? &notes : NULL);
+	else
+		outcome_print(sim, flash ? &flash->flash : NULL);
+	return 0;
+}
+
+static int simulate_flash(const struct request *request, const struct devsim_params *params,
+			  struct devsim_sim *sim)
+{
+	struct devsim_geometry geometry;
+	const char *why = devsim_flash_sim_plan(params, &geometry);
+	struct devsim_flash_sim *flash;
+	uint64_t most, span;
+	int err;
+
+	if (why)
+		return fail(-EINVAL, "%s", why);
+	most = devsim_geometry_capacity(&geometry, 0) * DEVSIM_SECTOR;
+	span = request->span ?: devsim_physical_size(&geometry) * request->span_percent / 100;
+	span = span ?: devsim_min(DEFAULT_SPAN, most / 2);
+	if (span > most)
+		return fail(-EINVAL, "--span is more than the %s that this flash can hold",
+			    size_format(most).text);
+	flash = devsim_flash_sim_create(sim, params, request->seed, span);
+	if (!flash)
+		return fail(-ENOMEM, "there is no memory for so much flash; lower --span");
+	err = run_workload(request, sim, flash);
+	devsim_flash_sim_destroy(flash);
+	return err;
+}
+
+static int simulate_array(const struct request *request, const struct devsim_params *params,
+			  struct devsim_sim *sim)
 {
 	size_t size = devsim_sim_counters(params) * sizeof(__u32);
 	__u32 *counts = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1,
 			     0);
-	bool traced = request->job == JOB_TRACE;
-	struct trace_notes notes;
 	int err;
 
 	if (counts == MAP_FAILED)
@@ -213,15 +298,7 @@ static int simulate(const struct request *request, const struct devsim_params *p
 	/* Each write counts at a random place, which with small pages is a TLB miss. */
 	madvise(counts, size, MADV_HUGEPAGE);
 	devsim_sim_init(sim, params, request->seed, counts);
-	sim->depth = request->depth;
-	if (traced)
-		err = drive_trace(sim, request->path, &request->timing, &notes);
-	else
-		err = drive_threads(sim, &request->group, request->requests);
-	if (!err && request->json)
-		outcome_print_json(sim, traced ? &notes : NULL);
-	else if (!err)
-		outcome_print(sim);
+	err = run_workload(request, sim, NULL);
 	munmap(counts, size);
 	return err;
 }
@@ -239,10 +316,15 @@ static int do_job(const struct request *request)
 	err = profile_load_changed(&params, request->profile ?: DEFAULT_PROFILE, &request->changes);
 	if (err)
 		return err;
-	if (request->job != JOB_SHOW)
-		return simulate(request, &params, &sim);
-	keys_print(&params);
-	return 0;
+	if (request->job == JOB_SHOW) {
+		keys_print(&params);
+		return 0;
+	}
+	if (params.flash_channels)
+		return simulate_flash(request, &params, &sim);
+	if (request->given['s'] || request->given['a'])
+		return fail(-EINVAL, "--span and --age need a profile of flash, such as iodrive");
+	return simulate_array(request, &params, &sim);
 }
 
 static int sim_main(int argc, char **argv)
@@ -263,7 +345,7 @@ const struct command sim_command = {
 		"Run the device's model in simulated time. It needs no root and no module, and the\n"
 		"same arguments give the same result.\n"
 		"\n"
-		"  --profile NAME    moneta, moneta-d (the default) or a file\n"
+		"  --profile NAME    moneta, moneta-d (the default), iodrive or a file\n"
 		"  --set KEY=VALUE   change the profile, as in read_latency=2us\n"
 		"  --show            print the profile, with the meaning of each key\n"
 		"  --json            print one object\n"
@@ -274,6 +356,11 @@ const struct command sim_command = {
 		"  --threads N       each keeps one request outstanding (default 1)\n"
 		"  --rwmixread N     percent of reads in rw and randrw (default 50)\n"
 		"  --requests N      how many to run (default: enough for a steady result)\n"
+		"  --skew N          N% of random requests go to the first (100 - N)% of the space\n"
+		"\n"
+		"  --span SIZE|N%    of flash: written at first, and all that is used (default 1G)\n"
+		"  --age N           of flash: write N times the span at the workload's addresses\n"
+		"                    first, so that the collector is at work\n"
 		"\n"
 		"  --trace FILE      a fio iolog, blkparse text or CSV; - is standard input\n"
 		"  --depth N         ignore its times, and keep N requests outstanding\n"

@@ -29,25 +29,27 @@ static void print_breakdown(const char *title, struct json_object *group)
 	}
 }
 
-static void print_model(struct json_object *model)
+static void print_group(struct json_object *stats, const char *title)
 {
-	puts("  model");
-	json_object_object_foreach(model, name, value)
+	struct json_object *group = json_object_object_get(stats, title);
+
+	if (!group)
+		return;
+	printf("  %s\n", title);
+	json_object_object_foreach(group, name, value)
 		printf("    %-20s%16s\n", name, value ? json_object_get_string(value) : "-");
 }
 
 static void print_table(int device, struct json_object *stats)
 {
-	struct json_object *model = json_object_object_get(stats, "model");
-
 	printf(DEVICE_NODE ", %s\n", device, size_format(device_size(device)).text);
 	json_object_object_foreach(stats, name, value)
 		if (json_object_is_type(value, json_type_int) && strcmp(name, "size") != 0)
 			printf("  %-22s%16" PRIu64 "\n", name, json_object_get_uint64(value));
 	print_breakdown("refusals by reason", json_object_object_get(stats, "refusals"));
 	print_breakdown("revocations by cause", json_object_object_get(stats, "revocation_causes"));
-	if (model)
-		print_model(model);
+	print_group(stats, "model");
+	print_group(stats, "flash");
 }
 
 static int show_device(int device, bool json)
