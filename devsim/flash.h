@@ -127,7 +127,7 @@ struct devsim_flash {
 	__u64 wear;  /* the sum of all blocks' erases */
 	__u32 sweep; /* where the search for a victim goes on */
 	__u32 cold_sweep;
-	__u64 levelled; /* no block was worth moving for wear when the log's had this sequence */
+	__u32 worn_opened; /* by the log, since wear was last levelled */
 
 	struct devsim_checkpoint checkpoint;
 	struct devsim_flash_counts counts;

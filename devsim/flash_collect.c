@@ -6,6 +6,8 @@
 #define SAMPLE 1024
 /* Blocks that are emptied for one flush of the store, beyond those needed. */
 #define BATCH 3
+/* Blocks that one update moves for the sake of wear. */
+#define MAX_MOVES 8
 /* A checkpoint is due after so many times its own size, which is 3% more to write. */
 #define LOG_FACTOR  32
 #define MIN_LOG	    ((32ULL << 20) / DEVSIM_SECTOR)
@@ -191,19 +193,12 @@ static __u32 choose_victim(struct devsim_flash *flash)
 	return victim;
 }
 
-/*
- * If the log has reached a block that is well worn, gives one that has rested, and so holds data
- * that does not change. That data lets the worn block rest in turn.
- */
+/* A block that has been erased less than the mean holds data that does not change. */
 static __u32 choose_cold(struct devsim_flash *flash)
 {
-	__u64 blocks = flash->geometry.blocks, worn = flash->nand.blocks[flash->log.block].erases;
+	__u64 blocks = flash->geometry.blocks, least = devsim_div_up(flash->wear, blocks);
 	__u32 victim = DEVSIM_NO_BLOCK;
-	__u64 least;
 
-	if (worn < 3 || 4 * worn * blocks <= 5 * flash->wear)
-		return DEVSIM_NO_BLOCK;
-	least = devsim_min(worn - 1, devsim_div_up(flash->wear, blocks));
 	for (__u32 seen = 0; seen < devsim_min(blocks, SAMPLE); seen++) {
 		__u32 block = step_sweep(flash, &flash->cold_sweep);
 
@@ -268,15 +263,24 @@ static int gather(struct devsim_flash *flash, __u64 sectors)
 	return err ?: devsim_make_durable(flash);
 }
 
-/* Fills the log's block with cold data, if it is worn. It is looked at once. */
+/*
+ * For each worn block that the log has used, brings a rested one into use. Its data lands on those
+ * that go round, and lets them rest in turn.
+ */
 static int level(struct devsim_flash *flash)
 {
-	__u32 victim = choose_cold(flash);
+	__u32 moves = devsim_min(flash->worn_opened, MAX_MOVES);
+	int err = 0;
 
-	flash->levelled = flash->blocks[flash->log.block].sequence;
-	if (victim == DEVSIM_NO_BLOCK || !has_room(flash, 0, flash->block_sectors))
-		return 0;
-	return empty(flash, victim) ?: devsim_make_durable(flash);
+	for (; moves && !err && has_room(flash, 0, flash->block_sectors); moves--) {
+		__u32 victim = choose_cold(flash);
+
+		if (victim == DEVSIM_NO_BLOCK)
+			break;
+		err = empty(flash, victim) ?: devsim_make_durable(flash);
+	}
+	flash->worn_opened = devsim_block_is_worn(flash, flash->log.next) && !moves;
+	return err;
 }
 
 static bool checkpoint_due(const struct devsim_flash *flash)
@@ -296,7 +300,7 @@ int devsim_collect(struct devsim_flash *flash, __u64 sectors, bool frees)
 
 	if (flash->log.broken || checkpoint_due(flash))
 		err = devsim_checkpoint_write(flash);
-	if (!err && flash->levelled != flash->blocks[flash->log.block].sequence)
+	if (!err && flash->worn_opened)
 		err = level(flash);
 	if (err || has_room(flash, 0, wanted))
 		return err;

@@ -62,6 +62,14 @@ static inline __u64 devsim_log_room(const struct devsim_flash *flash)
 	       (flash->log.end * DEVSIM_PAGE_SECTORS - devsim_log_place(flash));
 }
 
+/* Is it a quarter above the mean? While counts are small, that says little. */
+static inline bool devsim_block_is_worn(const struct devsim_flash *flash, __u32 block)
+{
+	__u64 erases = flash->nand.blocks[block].erases;
+
+	return erases >= 3 && 4 * erases * flash->geometry.blocks > 5 * flash->wear;
+}
+
 static inline __u32 devsim_sector_crc(const struct devsim_flash *flash, const void *sector)
 {
 	return flash->hollow ? 0 : devsim_crc(flash->geometry.id, sector, DEVSIM_SECTOR);

@@ -230,6 +230,33 @@ figures_are_drawn_with_published_points() {
 	assert_refused 'cannot make the directory' moneta sim --figures plain.csv/charts
 }
 
+# flash_meets CONDITION ARGUMENT...: on flash of which 20% is spare, once the collector is at work.
+flash_meets() {
+	moneta sim --profile iodrive --set capacity=256M --set flash_block_size=0 --span 80% \
+		--age 3 --requests 150000 --json "${@:2}" >flash.json
+	jq -e ".flash | .held_bytes >= 0.8 * .physical_bytes and $1" flash.json ||
+		fail "not $1: $(<flash.json)"
+}
+
+flash_amplifies_and_wears_within_bounds() {
+	flash_meets '.write_amplification > 2 and .write_amplification <= 3.2 and
+		.map_bytes <= 32 * .extents' --rw randwrite
+	flash_meets '.write_amplification <= 1.1 and .extents < .blocks / 4' --rw write
+	flash_meets '.max_erase_count <= 2 * .mean_erase_count' --rw randwrite --skew 90
+	flash_meets '.max_erase_count <= 2 * .mean_erase_count' --rw randwrite --skew 99
+}
+
+flash_takes_traces_and_names_its_limits() {
+	local flash=(moneta sim --profile iodrive --set capacity=256M)
+	assert_eq "$("${flash[@]}" --json --trace plain.csv | jq .requests)" "$(jq .requests <<<"$plain")"
+	moneta sim --profile iodrive --show >flash.profile
+	assert_eq "$(moneta sim --profile ./flash.profile --show)" "$(<flash.profile)"
+	assert_refused 'more than the .* can hold' "${flash[@]}" --rw write --span 95%
+	assert_refused 'wore out' "${flash[@]}" --rw write --bs 1M --set flash_endurance=2
+	assert_refused 'key of the array' "${flash[@]}" --rw read --set controllers=2
+	assert_refused 'need a profile of flash' moneta sim --rw write --age 1
+}
+
 plain=$(sim 'del(.trace)' --trace plain.csv)
 
 run_case "threads obey Little's law, and the figures agree with each other" threads_obey_littles_law
@@ -245,4 +272,6 @@ run_case "departures from a trace are counted" departures_are_counted
 run_case "a bad trace is refused with its line and cause" bad_traces_name_line_and_cause
 run_case "a profile is the same however it was saved" profiles_agree
 run_case "a bad profile is refused with its line and cause" bad_profiles_name_line_and_cause
+run_case "flash amplifies writes and wears within bounds" flash_amplifies_and_wears_within_bounds
+run_case "flash takes traces, and names its limits" flash_takes_traces_and_names_its_limits
 run_case "figures are drawn with the published points" figures_are_drawn_with_published_points
