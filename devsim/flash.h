@@ -127,7 +127,8 @@ struct devsim_flash {
 	__u64 wear;  /* the sum of all blocks' erases */
 	__u32 sweep; /* where the search for a victim goes on */
 	__u32 cold_sweep;
-	__u32 worn_opened; /* by the log, since wear was last levelled */
+	__u32 worn_taken; /* blocks, for want of better ones, since wear was last levelled */
+	bool levelling;	  /* the log is getting data that does not change */
 
 	struct devsim_checkpoint checkpoint;
 	struct devsim_flash_counts counts;

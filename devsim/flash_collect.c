@@ -7,7 +7,7 @@
 /* Blocks that are emptied for one flush of the store, beyond those needed. */
 #define BATCH 3
 /* Blocks that one update moves for the sake of wear. */
-#define MAX_MOVES 8
+#define MAX_MOVES 16
 /* A checkpoint is due after so many times its own size, which is 3% more to write. */
 #define LOG_FACTOR  32
 #define MIN_LOG	    ((32ULL << 20) / DEVSIM_SECTOR)
@@ -264,22 +264,28 @@ static int gather(struct devsim_flash *flash, __u64 sectors)
 }
 
 /*
- * For each worn block that the log has used, brings a rested one into use. Its data lands on those
- * that go round, and lets them rest in turn.
+ * For each worn block that the log has had to take, brings a rested one into use. Its data goes to
+ * the most worn, which rest in turn. The log takes blocks ahead, so it goes on until those are full.
  */
 static int level(struct devsim_flash *flash)
 {
-	__u32 moves = devsim_min(flash->worn_opened, MAX_MOVES);
+	__u32 owed = devsim_min(flash->worn_taken, MAX_MOVES / 2);
 	int err = 0;
 
-	for (; moves && !err && has_room(flash, 0, flash->block_sectors); moves--) {
-		__u32 victim = choose_cold(flash);
+	for (__u32 moves = 0; moves < MAX_MOVES && !err; moves++) {
+		__u32 victim;
 
-		if (victim == DEVSIM_NO_BLOCK)
+		flash->levelling = moves < owed;
+		if (!flash->levelling && !devsim_block_is_worn(flash, flash->log.block) &&
+		    !devsim_block_is_worn(flash, flash->log.next))
+			break;
+		victim = choose_cold(flash);
+		if (victim == DEVSIM_NO_BLOCK || !has_room(flash, 0, flash->block_sectors))
 			break;
 		err = empty(flash, victim) ?: devsim_make_durable(flash);
 	}
-	flash->worn_opened = devsim_block_is_worn(flash, flash->log.next) && !moves;
+	flash->levelling = false;
+	flash->worn_taken = 0;
 	return err;
 }
 
@@ -300,7 +306,7 @@ int devsim_collect(struct devsim_flash *flash, __u64 sectors, bool frees)
 
 	if (flash->log.broken || checkpoint_due(flash))
 		err = devsim_checkpoint_write(flash);
-	if (!err && flash->worn_opened)
+	if (!err && flash->worn_taken)
 		err = level(flash);
 	if (err || has_room(flash, 0, wanted))
 		return err;

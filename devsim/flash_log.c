@@ -14,7 +14,6 @@ static int open_block(struct devsim_flash *flash)
 	log->page = log->block * flash->geometry.block_pages;
 	log->end = log->page + flash->geometry.block_pages;
 	flash->blocks[log->block].sequence = log->sequence;
-	flash->worn_opened += devsim_block_is_worn(flash, log->block);
 	devsim_yield();
 	return devsim_block_take(flash, &log->next);
 }

@@ -16,6 +16,8 @@ void devsim_block_emptied(struct devsim_flash *flash, __u32 block);
 void devsim_block_retire(struct devsim_flash *flash, __u32 block);
 /* Returns DEVSIM_WORN if it has retired the block instead. */
 int devsim_block_erase(struct devsim_flash *flash, __u32 block);
+/* Was it a quarter above the mean even before its last erase? */
+bool devsim_block_is_worn(const struct devsim_flash *flash, __u32 block);
 /* Erases a free block for the log. */
 int devsim_block_take(struct devsim_flash *flash, __u32 *block);
 /* Frees the emptied blocks. */
@@ -60,14 +62,6 @@ static inline __u64 devsim_log_room(const struct devsim_flash *flash)
 {
 	return (__u64)flash->list.free * flash->block_sectors +
 	       (flash->log.end * DEVSIM_PAGE_SECTORS - devsim_log_place(flash));
-}
-
-/* Is it a quarter above the mean? While counts are small, that says little. */
-static inline bool devsim_block_is_worn(const struct devsim_flash *flash, __u32 block)
-{
-	__u64 erases = flash->nand.blocks[block].erases;
-
-	return erases >= 3 && 4 * erases * flash->geometry.blocks > 5 * flash->wear;
 }
 
 static inline __u32 devsim_sector_crc(const struct devsim_flash *flash, const void *sector)

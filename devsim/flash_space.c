@@ -2,6 +2,8 @@
 /* Changes to the map, and the account of what each block holds. */
 #include "flash_parts.h"
 
+#define FREE_SAMPLE 64
+
 static void unmapped(struct devsim_map *map, __u32 place, __u32 count)
 {
 	struct devsim_flash *flash = (void *)((char *)map - offsetof(struct devsim_flash, map));
@@ -166,19 +168,45 @@ int devsim_block_erase(struct devsim_flash *flash, __u32 block)
 	return err;
 }
 
+/* The least worn of a sample of the free blocks, or for data that will let it rest, the most. */
+static __u32 pop_free(struct devsim_flash *flash)
+{
+	const struct devsim_nand_block *blocks = flash->nand.blocks;
+	struct devsim_free_list *list = &flash->list;
+	__u32 *best = slot(flash, 0), block;
+
+	for (__u32 i = 1; i < list->free; i += 1 + list->free / FREE_SAMPLE) {
+		__u32 *other = slot(flash, i);
+
+		if (flash->levelling ? blocks[*other].erases > blocks[*best].erases :
+				       blocks[*other].erases < blocks[*best].erases)
+			best = other;
+	}
+	block = *best;
+	*best = *slot(flash, 0);
+	list->first = (list->first + 1) % flash->geometry.blocks;
+	list->free--;
+	return block;
+}
+
+bool devsim_block_is_worn(const struct devsim_flash *flash, __u32 block)
+{
+	__u64 erases = flash->nand.blocks[block].erases;
+
+	return erases > 1 && 4 * (erases - 1) * flash->geometry.blocks > 5 * flash->wear;
+}
+
 int devsim_block_take(struct devsim_flash *flash, __u32 *block)
 {
-	struct devsim_free_list *list = &flash->list;
 	int err;
 
 	do {
-		if (!list->free)
+		if (!flash->list.free)
 			return -EIO;
-		*block = list->ring[list->first];
-		list->first = (list->first + 1) % flash->geometry.blocks;
-		list->free--;
+		*block = pop_free(flash);
 		err = devsim_block_erase(flash, *block);
 	} while (err == DEVSIM_WORN);
+	flash->worn_taken += !flash->levelling && devsim_block_is_worn(flash, *block);
 	/* Later than any checkpoint, until the log gets there. */
 	flash->blocks[*block] = (struct devsim_block){ DEVSIM_BLOCK_USED, .sequence = ~0ULL };
 	return err;

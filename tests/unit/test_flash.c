@@ -73,15 +73,15 @@ static struct devsim_page *page_of(__u64 address)
 	return &store.pages[place_of(address) / DEVSIM_PAGE_SECTORS];
 }
 
-/* Wears the rest of the device until levelling has copied the sector at @address. */
-static void churn_until_copied(__u64 address)
+/* Has the collector copy the block that holds @address. */
+static void collect_block_of(__u64 address)
 {
-	__u32 place = place_of(address);
+	__u32 block = place_of(address) / flash.block_sectors;
 
-	for (unsigned int i = 0; place_of(address) == place; i++) {
-		require(i < 10000, "%llu is never copied", address);
-		assert_int_equal(put(FAR * 3, 64, 1), 0);
-	}
+	assert_int_equal(put(FAR * 3, flash.block_sectors, 1) ?: devsim_flash_settle(&flash), 0);
+	assert_true(collectable(&flash, block));
+	assert_int_equal(empty(&flash, block), 0);
+	assert_int_equal(flash.blocks[block].live, 0);
 }
 
 TEST(the_checksum_is_crc32c)
@@ -134,7 +134,7 @@ TEST(ranges_are_queried_moved_and_trimmed)
 	copied = flash.counts.written;
 	assert_int_equal(move_to(&flash, FAR, FAR, 0), 0);
 	assert_int_equal(flash.counts.written + flash.counts.copied, copied);
-	churn_until_copied(FAR + 10);
+	collect_block_of(FAR + 10);
 	expect(0, 30, 0);
 	expect(FAR, 10, 0);
 	expect(FAR + 10, 15, 10);
@@ -201,7 +201,7 @@ TEST(damage_is_never_read_as_data_nor_made_good_by_a_copy)
 		assert_int_equal(read_at(&flash, 8, 1, sectors), -EBADMSG);
 		expect(4, 4, 5);
 		expect(16, 8, 17);
-		churn_until_copied(8);
+		collect_block_of(8);
 		assert_int_equal(put(100, 1, 7) ?: devsim_flash_sync(&flash) ?: reopen(), 0);
 		expect(100, 1, 7);
 	}

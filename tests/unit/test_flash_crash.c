@@ -15,7 +15,7 @@
 #define SLOTS	    (REGIONS * REGION)
 #define MAX_CHANGES 4
 #define MAX_LENGTH  24
-#define MAX_UPDATES 8192
+#define MAX_UPDATES 32768
 
 /* From one power-on to the next cut. */
 struct life {

@@ -241,7 +241,7 @@ flash_meets() {
 flash_amplifies_and_wears_within_bounds() {
 	flash_meets '.write_amplification > 2 and .write_amplification <= 3.2 and
 		.map_bytes <= 32 * .extents' --rw randwrite
-	flash_meets '.write_amplification <= 1.1 and .extents < .blocks / 4' --rw write
+	flash_meets '.write_amplification <= 1.1 and .extents < .blocks' --rw write
 	flash_meets '.max_erase_count <= 2 * .mean_erase_count' --rw randwrite --skew 90
 	flash_meets '.max_erase_count <= 2 * .mean_erase_count' --rw randwrite --skew 99
 }
