@@ -6,7 +6,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-#define MKFS_TYPES "xfs, ext4 or dfs"
+#define MKFS_TYPES "xfs or ext4, or on flash dfs"
 
 struct mkfs {
 	const char *type;
