@@ -8,7 +8,7 @@
 # shellcheck source=disk.sh
 . "$(dirname "$0")/disk.sh"
 
-readonly SEED=${MONETA_SEED:-$RANDOM} MIB=${MONETA_FLASH_MIB:-7} PASSES=10
+readonly SEED=${MONETA_SEED:-$RANDOM} MIB=${MONETA_FLASH_MIB:-8} PASSES=10
 # For the file system's log and the file's extents.
 readonly SLACK=$((256 << 10))
 
@@ -25,15 +25,16 @@ write_jobs() {
 
 # overwrite NAME DIRECT [WRAPPER...]
 overwrite() {
-	local copied
+	local erases
 	echo "MONETA_SEED=$SEED"
-	copied=$(counter "$disk" flash/copied_bytes)
+	erases=$(counter "$disk" flash/erases)
 	write_jobs "$1" "$2" >jobs.fio
 	"${@:3}" fio --output-format=json --output=run.json jobs.fio
 	assert_eq "$(jq '[.jobs[] | select(.error == 0) | .read.io_bytes] | add' run.json)" \
 		$((PASSES * size)) "the number of bytes verified"
-	assert_ge $(($(counter "$disk" flash/copied_bytes) - copied)) $((size / 4)) \
-		"what the collector copied"
+	assert_ge $(($(counter "$disk" flash/erases) - erases)) "$(counter "$disk" flash/blocks)" \
+		"the number of erases"
+	echo "file of $size bytes; copied so far: $(counter "$disk" flash/copied_bytes)"
 }
 
 through_the_kernel() {
