@@ -72,6 +72,7 @@ struct devsim_free_list {
 
 struct devsim_log {
 	__u32 block, next;	    /* DEVSIM_NO_BLOCK before the first write */
+	__u32 erases;		    /* of the block */
 	__u32 page, end;	    /* the next to be programmed, and the first beyond the block */
 	__u32 filled;		    /* sectors of that page */
 	struct devsim_page *staged; /* NULL if it has none */

@@ -25,7 +25,7 @@ static const char *check(__u64 blocks, __u64 block_size, __u64 sectors, __u64 en
 	if (blocks < MIN_BLOCKS)
 		return "flash needs 48 erase blocks, of 128 KiB or flash_block_size; raise its size";
 	if (blocks > DEVSIM_FLASH_MAX_PHYSICAL / block_size)
-		return "the flash can have at most 1 TiB";
+		return "the flash can have at most 1 TiB; give it a lower size";
 	if (!sectors || sectors > DEVSIM_FLASH_MAX_SECTORS)
 		return "virtual_size must be at least 4 KiB, and 1 MiB or more below 8 EiB";
 	if (!endurance || endurance >= DEVSIM_WORD_BAD)

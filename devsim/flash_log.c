@@ -13,6 +13,7 @@ static int open_block(struct devsim_flash *flash)
 	log->block = log->next;
 	log->page = log->block * flash->geometry.block_pages;
 	log->end = log->page + flash->geometry.block_pages;
+	log->erases = flash->nand.blocks[log->block].erases;
 	flash->blocks[log->block].sequence = log->sequence;
 	devsim_yield();
 	return devsim_block_take(flash, &log->next);
@@ -46,7 +47,7 @@ static int abandon_block(struct devsim_flash *flash)
 }
 
 /* After an error the page stays staged, so that what it holds can still be read. */
-static int program(struct devsim_flash *flash)
+int devsim_log_program(struct devsim_flash *flash)
 {
 	struct devsim_log *log = &flash->log;
 	struct devsim_spare *spare = &log->staged->spare;
@@ -55,7 +56,7 @@ static int program(struct devsim_flash *flash)
 	spare->sequence = __cpu_to_le64(log->sequence);
 	spare->durable = __cpu_to_le64(log->durable);
 	spare->next = __cpu_to_le32(log->next);
-	spare->erases = __cpu_to_le32(flash->nand.blocks[log->block].erases);
+	spare->erases = __cpu_to_le32(log->erases);
 	spare->reserved = 0;
 	spare->crc = devsim_struct_crc(flash->geometry.id, spare, sizeof(*spare));
 	err = devsim_nand_program(&flash->nand, log->page);
@@ -68,17 +69,6 @@ static int program(struct devsim_flash *flash)
 	log->page++;
 	log->sequence++;
 	return 0;
-}
-
-int devsim_log_push(struct devsim_flash *flash, __u64 tag, __u32 crc)
-{
-	struct devsim_log *log = &flash->log;
-	struct devsim_spare *spare = &log->staged->spare;
-
-	spare->tags[log->filled] = __cpu_to_le64(tag);
-	spare->sums[log->filled] = __cpu_to_le32(
-		devsim_salt(crc, devsim_log_place(flash), flash->nand.blocks[log->block].erases));
-	return ++log->filled == DEVSIM_PAGE_SECTORS ? program(flash) : 0;
 }
 
 int devsim_log_put(struct devsim_flash *flash, __u64 tag, const union devsim_sector *sector)
@@ -102,7 +92,7 @@ int devsim_log_seal(struct devsim_flash *flash)
 		log->staged->spare.tags[log->filled] = 0;
 		log->staged->spare.sums[log->filled] = 0;
 	}
-	return program(flash);
+	return devsim_log_program(flash);
 }
 
 int devsim_log_read(const struct devsim_flash *flash, struct devsim_reader *reader, __u32 page,

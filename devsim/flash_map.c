@@ -6,6 +6,7 @@
  * siblings, at most DEALT to a node. Three nodes' worth that does not fit into two leaves each of
  * three with LEAST.
  */
+#define FULL	 (DEVSIM_NODE_SLOTS - 1) /* one change may add two */
 #define DEALT	 57
 #define LEAST	 (2 * DEALT / 3)
 #define SIBLINGS 3
@@ -81,6 +82,8 @@ static void put_node(struct devsim_map *map, struct devsim_node *node)
 /* Makes the @old slots at @index into @new ones, for the caller to fill. */
 static void splice(struct devsim_node *node, int index, int old, int new)
 {
+	if (new == old)
+		return;
 	memmove(&node->slots[index + new], &node->slots[index + old],
 		(node->count - index - old) * sizeof(node->slots[0]));
 	node->count += new - old;
@@ -126,7 +129,7 @@ static void settle_root(struct devsim_map *map)
 {
 	struct devsim_node *root = map->root;
 
-	if (root->count == DEVSIM_NODE_SLOTS) {
+	if (root->count >= FULL) {
 		map->root = get_node(map);
 		map->root->count = 1;
 		map->root->slots[0].child = root;
@@ -146,7 +149,7 @@ static void settle(struct devsim_map *map, const struct path *path)
 		struct devsim_node *node = path->nodes[level], *parent = path->nodes[level + 1];
 
 		parent->slots[path->indexes[level + 1]].address = node->slots[0].address;
-		if (node->count == DEVSIM_NODE_SLOTS || node->count < LEAST)
+		if (node->count >= FULL || node->count < LEAST)
 			deal(map, parent, path->indexes[level + 1]);
 	}
 	settle_root(map);
@@ -178,13 +181,20 @@ static struct devsim_extent part(const struct devsim_extent *extent, __u64 start
 	return within;
 }
 
+static void unmap_part(struct devsim_map *map, const struct devsim_extent *extent, __u64 start,
+		       __u64 end)
+{
+	struct devsim_extent gone = part(extent, start, end);
+
+	map->unmapped(map, gone.place, gone.count);
+}
+
 /* Takes [@start, @end) out of the extent at @path. */
 static void cut(struct devsim_map *map, const struct path *path, __u64 start, __u64 end)
 {
-	struct devsim_extent *extent = at(path);
-	struct devsim_extent gone = part(extent, start, end), tail = { 0 };
+	struct devsim_extent *extent = at(path), tail = { 0 };
 
-	map->unmapped(map, gone.place, gone.count);
+	unmap_part(map, extent, start, end);
 	if (devsim_extent_end(extent) > end)
 		tail = part(extent, end, ~0ULL);
 	if (extent->address < start) {
@@ -226,14 +236,42 @@ static bool joins(const struct devsim_extent *first, const struct devsim_extent 
 	       first->place + first->count == second->place;
 }
 
-/* The usual overwrite: the same range, which merges with neither neighbour. */
-static bool replaces(const struct path *path, const struct devsim_extent *extent)
+/*
+ * The usual case takes one look-up and one shift: all that @extent replaces is in the leaf of
+ * @path, behind the first slot, and it does not merge with what follows.
+ */
+static bool set_in_leaf(struct devsim_map *map, const struct path *path,
+			const struct devsim_extent *extent)
 {
-	const struct devsim_extent *old = at(path);
+	__u64 start = extent->address, end = devsim_extent_end(extent);
+	struct devsim_extent *slots = path->nodes[0]->slots, tail = { 0 };
+	int last = path->indexes[0], kept = last, added;
 
-	return path->indexes[0] > 0 && old->address == extent->address &&
-	       old->count == extent->count && !joins(old - 1, extent) &&
-	       !joins(extent, after(path));
+	if (last < 0 || slots[0].address >= start)
+		return false;
+	if (devsim_extent_end(&slots[last]) > end)
+		tail = part(&slots[last], end, ~0ULL);
+	if (joins(extent, tail.count ? &tail : after(path)))
+		return false;
+	for (; slots[kept].address >= start; kept--)
+		unmap_part(map, &slots[kept], start, end);
+	if (devsim_extent_end(&slots[kept]) > start) {
+		unmap_part(map, &slots[kept], start, end);
+		slots[kept].count = start - slots[kept].address;
+	}
+
+	added = !joins(&slots[kept], extent) + (tail.count != 0);
+	splice(path->nodes[0], kept + 1, last - kept, added);
+	if (joins(&slots[kept], extent))
+		slots[kept].count += extent->count;
+	else
+		slots[kept + 1] = *extent;
+	if (tail.count)
+		slots[kept + added] = tail;
+	map->extents += added - (last - kept);
+	if (added != last - kept)
+		settle(map, path);
+	return true;
 }
 
 void devsim_map_set(struct devsim_map *map, __u64 address, __u32 place, __u32 count)
@@ -242,11 +280,8 @@ void devsim_map_set(struct devsim_map *map, __u64 address, __u32 place, __u32 co
 	struct path path;
 
 	seek(map, address + count - 1, &path);
-	if (replaces(&path, &extent)) {
-		map->unmapped(map, at(&path)->place, count);
-		at(&path)->place = place;
+	if (set_in_leaf(map, &path, &extent))
 		return;
-	}
 	clear(map, &path, address, address + count);
 	if (joins(&extent, after(&path))) {
 		seek(map, address + count, &path);

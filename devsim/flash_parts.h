@@ -26,9 +26,10 @@ void devsim_blocks_release(struct devsim_flash *flash);
 void devsim_blocks_recycle(struct devsim_flash *flash, __u64 from, __u64 to);
 
 /* flash_log.c */
-/* After the first, the caller fills devsim_log_sector(); the second appends that. */
+/* After this, the caller fills devsim_log_sector() and calls devsim_log_push(). */
 int devsim_log_stage(struct devsim_flash *flash);
-int devsim_log_push(struct devsim_flash *flash, __u64 tag, __u32 crc);
+/* The staged page is full. */
+int devsim_log_program(struct devsim_flash *flash);
 /* Programs the page that is being filled, if there is one. */
 int devsim_log_seal(struct devsim_flash *flash);
 /* Appends a sector of the layer's own. */
@@ -76,6 +77,17 @@ static inline __u32 devsim_sector_crc(const struct devsim_flash *flash, const vo
 static inline __u32 devsim_salt(__u32 crc, __u32 place, __u32 erases)
 {
 	return crc ^ place ^ erases * 0x9e3779b1U;
+}
+
+static inline int devsim_log_push(struct devsim_flash *flash, __u64 tag, __u32 crc)
+{
+	struct devsim_log *log = &flash->log;
+	struct devsim_spare *spare = &log->staged->spare;
+
+	spare->tags[log->filled] = __cpu_to_le64(tag);
+	spare->sums[log->filled] =
+		__cpu_to_le32(devsim_salt(crc, devsim_log_place(flash), log->erases));
+	return ++log->filled == DEVSIM_PAGE_SECTORS ? devsim_log_program(flash) : 0;
 }
 
 /* The CRC that the sector at @place, in @page, should have. */

@@ -11,6 +11,7 @@
 
 #include <moneta/control.h>
 
+#include "argument.h"
 #include "backing.h"
 #include "control.h"
 #include "device.h"
@@ -21,25 +22,6 @@
 
 /* Runs one ioctl at a time, so that devices and the policy do not change under each other. */
 static DEFINE_MUTEX(control_mutex);
-
-/* A structure may have grown since it was first released with @min_size. */
-static int copy_grown_argument(void *dst, size_t size, size_t min_size, const void __user *src)
-{
-	u32 user_size;
-
-	if (get_user(user_size, (const u32 __user *)src))
-		return -EFAULT;
-	if (user_size < min_size)
-		return -EINVAL;
-	if (user_size > PAGE_SIZE)
-		return -E2BIG;
-	return copy_struct_from_user(dst, size, src, user_size);
-}
-
-static int copy_argument(void *dst, size_t size, const void __user *src)
-{
-	return copy_grown_argument(dst, size, size, src);
-}
 
 /* The medium gives the size that the profile is checked against. */
 static int create_on_backing(struct moneta_create *create, struct devsim_params *profile)

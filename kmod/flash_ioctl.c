@@ -4,20 +4,8 @@
 #include <linux/pagemap.h>
 #include <linux/uaccess.h>
 
+#include "argument.h"
 #include "flash_medium.h"
-
-static int copy_argument(void *dst, size_t size, const void __user *src)
-{
-	u32 user_size;
-
-	if (get_user(user_size, (const u32 __user *)src))
-		return -EFAULT;
-	if (user_size < size)
-		return -EINVAL;
-	if (user_size > PAGE_SIZE)
-		return -E2BIG;
-	return copy_struct_from_user(dst, size, src, user_size);
-}
 
 static bool within(struct block_device *bdev, u64 offset, u64 length)
 {

@@ -1,14 +1,14 @@
 #!/bin/bash
 # SPDX-License-Identifier: MIT
 # XFS and ext4 on flash: fio overwrites all that the flash can hold ten times, on each path.
-# MONETA_FLASH_MIB sets the size of the flash.
+# `make test-long T=flash_fio` takes larger flash, with so little spare that the collector copies.
 
 # shellcheck source=lib.sh
 . "$(dirname "$0")/lib.sh"
 # shellcheck source=disk.sh
 . "$(dirname "$0")/disk.sh"
 
-readonly SEED=${MONETA_SEED:-$RANDOM} MIB=${MONETA_FLASH_MIB:-8} PASSES=10
+readonly SEED=${MONETA_SEED:-$RANDOM} MIB=$((${MONETA_ROUNDS:-0} ? 32 : 8)) PASSES=10
 # For the file system's log and the file's extents.
 readonly SLACK=$((256 << 10))
 
@@ -34,7 +34,8 @@ overwrite() {
 		$((PASSES * size)) "the number of bytes verified"
 	assert_ge $(($(counter "$disk" flash/erases) - erases)) "$(counter "$disk" flash/blocks)" \
 		"the number of erases"
-	echo "file of $size bytes; copied so far: $(counter "$disk" flash/copied_bytes)"
+	echo "a file of $size bytes; $(counter "$disk" flash/copied_bytes) copied so far"
+	((MIB < 32)) || assert_ge "$(counter "$disk" flash/copied_bytes)" "$size" "what was copied"
 }
 
 through_the_kernel() {
