@@ -177,7 +177,7 @@ static int log_sectors(struct devsim_flash *flash, struct devsim_step *step,
 static int log_write(struct devsim_flash *flash, const struct devsim_change *change,
 		     struct devsim_buffer *buffer, __u64 *left)
 {
-	struct devsim_buffer own = { (char *)change->data, change->count, NULL };
+	struct devsim_buffer own = { (char *)change->data, ~0ULL, NULL };
 	struct devsim_step step = { .kind = DEVSIM_TAG_DATA };
 
 	for (__u64 done = 0; done < change->count; done += step.count) {

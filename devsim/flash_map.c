@@ -15,6 +15,7 @@
 
 /* From the leaf up. In the leaf, the last extent that starts at or before the address, or -1. */
 struct path {
+	int height;
 	struct devsim_node *nodes[LEVELS];
 	int indexes[LEVELS];
 };
@@ -38,7 +39,8 @@ static void seek(const struct devsim_map *map, __u64 address, struct path *path)
 {
 	struct devsim_node *node = map->root;
 
-	for (int level = map->height; level; level--) {
+	path->height = map->height;
+	for (int level = path->height; level > 0; level--) {
 		int index = search(node, address);
 
 		path->nodes[level] = node;
@@ -145,7 +147,7 @@ static void settle_root(struct devsim_map *map)
 /* Call after any change to the leaf of @path, which is then of no more use. */
 static void settle(struct devsim_map *map, const struct path *path)
 {
-	for (int level = 0; level < map->height; level++) {
+	for (int level = 0; level < path->height; level++) {
 		struct devsim_node *node = path->nodes[level], *parent = path->nodes[level + 1];
 
 		parent->slots[path->indexes[level + 1]].address = node->slots[0].address;

@@ -126,7 +126,7 @@ static bool sector_intact(const struct devsim_flash *flash, const struct trail *
 static bool page_intact(const struct devsim_flash *flash, const struct trail *trail)
 {
 	for (__u32 i = 0; i < DEVSIM_PAGE_SECTORS; i++)
-		if (!trail->content || !sector_intact(flash, trail, i))
+		if (!sector_intact(flash, trail, i))
 			return false;
 	return true;
 }
@@ -160,7 +160,7 @@ static int next_checkpoint_sector(struct recovery *recovery, const union devsim_
 	if (!recovery->sector) {
 		int err = trail_read(recovery->flash, trail);
 
-		if (err || !page_intact(recovery->flash, trail))
+		if (err || !trail->content || !page_intact(recovery->flash, trail))
 			return err ?: -EUCLEAN;
 		note_page(recovery);
 	}
@@ -289,7 +289,7 @@ static int replay(struct recovery *recovery)
 
 	while (!err && trail_step(flash, trail)) {
 		err = trail_read(flash, trail);
-		if (!err && !page_intact(flash, trail)) {
+		if (!err && !(trail->content && page_intact(flash, trail))) {
 			err = seek_witness(recovery);
 			if (!err && recovery->durable <= trail->sequence)
 				break;

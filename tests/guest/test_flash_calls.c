@@ -5,9 +5,12 @@
 #include <linux/fs.h>
 #include <stdio.h>
 #include <sys/ioctl.h>
+#include <sys/stat.h>
 
+#include <moneta/control.h>
 #include <moneta/flash.h>
 
+#include "devsim/params.c"
 #include "support/raw.h"
 #include "support/sample.h"
 #include "support/spawn.h"
@@ -220,6 +223,68 @@ TEST(the_collector_disturbs_no_grant)
 	disk_destroy(&mounted);
 }
 
+/* Without the tool, which checks first. A device that it makes is removed again. */
+static int try_create(struct moneta_create create)
+{
+	int control = must(open("/dev/" MONETA_CONTROL_NAME, O_RDWR)), result;
+
+	create.size = sizeof(create);
+	result = ioctl(control, MONETA_IOC_CREATE, &create);
+	result = result < 0 ? -errno : must(ioctl(control, MONETA_IOC_DESTROY, result));
+	close(control);
+	return result;
+}
+
+/* Flips a bit, expects @error and that the start of the backing is as it was, and mends it. */
+static void assert_refuses_damage(int fd, struct moneta_create create, off_t offset, int error)
+{
+	assert_int_equal(pread(fd, bytes, MIB, 0), MIB);
+	bytes[offset] ^= 2;
+	assert_int_equal(pwrite(fd, bytes, MIB, 0), MIB);
+	assert_int_equal(try_create(create), -error);
+	expect(fd, 0, MIB, bytes);
+	bytes[offset] ^= 2;
+	assert_int_equal(pwrite(fd, bytes, MIB, 0), MIB);
+}
+
+/* The test's flash device serves as the backing of another. */
+TEST(the_module_itself_leaves_alone_what_it_cannot_open)
+{
+	struct moneta_create create = { .flags = MONETA_CREATE_FLASH, .device_size = 6 * MIB };
+	struct stat st;
+
+	must(fstat(direct, &st));
+	create.backing = st.st_rdev;
+	assert_refuses_damage(direct, create, MIB - 1, EMEDIUMTYPE);
+	assert_int_equal(try_create(create), 0);
+	assert_refuses_damage(direct, create, 0, EMEDIUMTYPE);
+	assert_refuses_damage(direct, create, 8, EPROTONOSUPPORT);
+	assert_refuses_damage(direct, create, 16, EUCLEAN);
+	/* The first checkpoint follows the label and four blocks of anchors. */
+	assert_refuses_damage(direct, create, 4096 + 4 * 32 * 4224, EUCLEAN);
+	assert_int_equal(try_create(create), 0);
+}
+
+TEST(a_profile_needs_only_the_keys_of_its_kind)
+{
+	struct moneta_value values[DEVSIM_KEYS] = { 0 };
+	struct moneta_create create = { .device_size = 8 * MIB, .profile = (uintptr_t)values };
+
+	for (int key = 0; key < DEVSIM_KEYS; key++) {
+		if (!devsim_key_applies(key, false))
+			continue;
+		snprintf(values[create.profile_count].key, sizeof(values->key), "%s",
+			 devsim_keys[key].name);
+		values[create.profile_count++].value = devsim_keys[key].min;
+	}
+	assert_int_equal(try_create(create), 0);
+	create.flags = MONETA_CREATE_FLASH;
+	assert_int_equal(try_create(create), -EINVAL);
+	create.flags = 0;
+	create.profile_count--;
+	assert_int_equal(try_create(create), -EINVAL);
+}
+
 #define ON_FLASH(name) cmocka_unit_test_setup_teardown(name, create, destroy)
 
 int main(void)
@@ -230,6 +295,8 @@ int main(void)
 		ON_FLASH(updates_agree_with_the_page_cache),
 		ON_FLASH(a_partition_reaches_only_its_own_blocks),
 		ON_FLASH(a_full_device_reads_overwrites_trims_and_then_writes_again),
+		ON_FLASH(the_module_itself_leaves_alone_what_it_cannot_open),
+		ON_FLASH(a_profile_needs_only_the_keys_of_its_kind),
 		cmocka_unit_test(the_collector_disturbs_no_grant),
 	};
 

@@ -93,7 +93,7 @@ static inline int move_to(struct devsim_flash *flash, __u64 address, __u64 count
 static inline int read_at(const struct devsim_flash *flash, __u64 address, __u64 count, void *data)
 {
 	return devsim_flash_read(flash, NULL, address, count,
-				 &(struct devsim_buffer){ data, count, NULL });
+				 &(struct devsim_buffer){ data, ~0ULL, NULL });
 }
 
 /* A sector's content is one word over and over. */

@@ -119,7 +119,7 @@ TEST(nand_enforces_its_rules)
 
 TEST(ranges_are_queried_moved_and_trimmed)
 {
-	__u64 first, copied;
+	__u64 first = 0, copied;
 
 	format_as(small_geometry(40));
 	assert_int_equal(put(20, 5, 20) ?: put(10, 10, 10) ?: put(FAR - 1, 1, 99), 0);
@@ -324,7 +324,7 @@ TEST(recovery_reads_the_checkpoint_and_the_log_after_it)
 TEST(a_label_is_read_only_if_it_is_ours_and_whole)
 {
 	struct devsim_flash_wish wish = { .size = 64 * MIB, .room = 64 * MIB };
-	struct devsim_geometry geometry, read;
+	struct devsim_geometry geometry, read = { 0 };
 	static struct devsim_label label;
 	__u32 flags;
 

@@ -30,6 +30,7 @@ struct life {
 static struct {
 	__u64 seed;
 	__u32 blocks, stamp;
+	__u64 ballast;			 /* sectors between the regions, which never change */
 	unsigned int revive;		 /* one in so many recovered devices is used on */
 	unsigned int fault_odds, faults; /* the second counts down */
 	unsigned int countdown;		 /* to the only cut that is made, unless it is 0 */
@@ -92,7 +93,7 @@ static void read_stamps(const struct devsim_flash *flash, __u32 *stamps)
 			slot);
 		held += stamps[slot] != 0;
 	}
-	assert_int_equal(flash->held, held);
+	assert_int_equal(flash->held, held + run.ballast);
 }
 
 static struct life *recover(const struct life *before)
@@ -245,6 +246,20 @@ TEST(so_does_every_cut_while_blocks_go_bad)
 	end_life(life);
 }
 
+/* The collector must not take the log since the checkpoint, although only that has garbage. */
+TEST(so_does_every_cut_when_all_garbage_is_new)
+{
+	static const union devsim_sector data[8];
+	struct life *life = first_life(64);
+
+	for (; devsim_flash_room(&life->flash) > 128; run.ballast += 8)
+		assert_int_equal(write_at(&life->flash, REGION + run.ballast, 8, data), 0);
+	assert_int_equal(devsim_flash_sync(&life->flash), 0);
+	while (run.cuts[0] < 1500)
+		work(life, 50);
+	end_life(life);
+}
+
 /* Each life abandons a block, and most are too short to free one. */
 TEST(a_full_device_survives_one_cut_after_another)
 {
@@ -265,6 +280,7 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(every_cut_leaves_a_prefix_of_the_updates),
 		cmocka_unit_test(so_does_every_cut_while_blocks_go_bad),
+		cmocka_unit_test(so_does_every_cut_when_all_garbage_is_new),
 		cmocka_unit_test(a_full_device_survives_one_cut_after_another),
 	};
 
