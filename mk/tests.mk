@@ -39,7 +39,7 @@ test-vm: vm
 	$(Q)$(RUN_TESTS) vm $(T)
 
 $(UNIT_TESTS): $(B)/%: $(B)/obj/unit/%.o
-	$(call link,$(SANITIZE) -lcmocka -luring -ljson-c -lm -pthread)
+	$(call link,$(SANITIZE) -lcmocka -luring -ljson-c -lkmod -lm -pthread)
 
 # From an archive the linker takes only what reading a profile needs.
 $(B)/obj/tool.a: $(filter-out %/main.o,$(TOOL_OBJS))
