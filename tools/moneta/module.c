@@ -16,6 +16,7 @@
 #include "users.h"
 
 #define MODULE_SYSFS "/sys/module/" MODULE_NAME
+#define DFS_MODULE   "dfs"
 
 /*
  * BPF programs and the channels of processes that have exited let go of the
@@ -138,6 +139,17 @@ int module_load(void)
 	}
 }
 
+/* All else works without DFS, so a module that is not there is left for mount to report. */
+int module_load_dfs(void)
+{
+	int err = insert_and_put(module_get_ours(DFS_MODULE));
+
+	if (err && err != -ENOENT)
+		return fail(err, "cannot load " DFS_MODULE ".ko: %s; 'dmesg' has the reason",
+			    strerror(-err));
+	return 0;
+}
+
 int module_load_provider(void)
 {
 	int err = insert_and_put(module_get_ours(MONETA_SOFTDMA_NAME));
@@ -183,8 +195,12 @@ static int unload_provider(void)
 int module_unload(void)
 {
 	struct process owner;
-	int err = module_is_loaded() ? remove_once(MODULE_NAME) : 0;
+	int err;
 
+	/* It uses the main module. With no device, nothing uses it. */
+	if (file_exists(MODULE_SYSFS "/holders/" DFS_MODULE))
+		remove_once(DFS_MODULE);
+	err = module_is_loaded() ? remove_once(MODULE_NAME) : 0;
 	for (int tries = 1; err == -EAGAIN && tries < UNLOAD_TRIES; tries++) {
 		if (tries % UNLOAD_TRIES_BEFORE_BLAME == 0 && users_find_channel_owner(&owner))
 			return fail(

@@ -30,6 +30,7 @@ void module_probe(const char *name);
 /* These explain their failures. Unloading takes the software provider too. */
 int module_load(void);
 int module_unload(void);
+int module_load_dfs(void);
 int module_load_provider(void);
 
 bool module_provider_is_loaded(void);

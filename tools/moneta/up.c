@@ -51,7 +51,7 @@ static int load_module(struct up_changes *changes)
 			    "the module has ABI %d and this tool ABI %d; run 'moneta down', "
 			    "and install both from one build",
 			    version, MONETA_ABI_VERSION);
-	return 0;
+	return module_load_dfs();
 }
 
 static int start_policy(struct up_changes *changes)
