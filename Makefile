@@ -12,6 +12,7 @@ include mk/kmod.mk
 include mk/bpf.mk
 include mk/lib.mk
 include mk/tools.mk
+include mk/dfs.mk
 include mk/bench.mk
 include mk/tests.mk
 include mk/fuzz.mk

@@ -12,6 +12,8 @@
 
 #include "kernel.h"
 
+#include <moneta/policy.h>
+
 #define XFS_DIFLAG_REALTIME  (1 << 0)
 #define XFS_DIFLAG2_REFLINK  (1 << 1)
 #define XFS_OPSTATE_SHUTDOWN 2
@@ -107,6 +109,8 @@ static inline int admit_file(const struct inode *inode)
 		return admit_xfs(inode, fs_info);
 	if (!bpf_strncmp(name, sizeof(name), "ext4"))
 		return admit_ext4(inode, fs_info);
+	if (!bpf_strncmp(name, sizeof(name), "dfs"))
+		return MONETA_LINEAR_SHUTDOWN;
 	return -EOPNOTSUPP;
 }
 

@@ -4,6 +4,7 @@
 #include <linux/file.h>
 #include <linux/uaccess.h>
 
+#include "append.h"
 #include "command.h"
 #include "disk.h"
 #include "grant.h"
@@ -123,7 +124,10 @@ int moneta_command_punt(struct io_uring_cmd *ioucmd)
 
 int moneta_command_issue_other(struct io_uring_cmd *ioucmd, unsigned int issue_flags, u64 word)
 {
-	int ret = issue(ioucmd, issue_flags, word);
+	int ret;
 
+	if (MONETA_WORD_OP(word) == MONETA_OP_APPEND || MONETA_WORD_OP(word) == MONETA_OP_ROOM)
+		return moneta_append_issue(ioucmd, issue_flags, word);
+	ret = issue(ioucmd, issue_flags, word);
 	return ret == -EAGAIN ? moneta_command_punt(ioucmd) : ret;
 }

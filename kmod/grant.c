@@ -8,12 +8,14 @@
  */
 
 #include <linux/fsnotify.h>
+#include <linux/sched/signal.h>
 
 #include "cache.h"
 #include "channel.h"
 #include "disk.h"
 #include "grant.h"
 #include "hold.h"
+#include "linear.h"
 #include "policy.h"
 #include "scan.h"
 #include "stats.h"
@@ -67,7 +69,8 @@ static int install(struct moneta_channel *channel, const struct moneta_claim *cl
 
 	while (done < scan->count && ret >= 0) {
 		moneta_mirror_lock(&channel->dev->mirror);
-		ret = install_one(channel, claim, &scan->extents[done]);
+		ret = install_one(channel, claim,
+				  scan->room.length ? &scan->room : &scan->extents[done]);
 		if (ret == MONETA_HOOK_DONE && notify)
 			moneta_channel_notify(channel, claim, scan->file_size,
 					      &scan->extents[done]);
@@ -105,7 +108,7 @@ static void scan_claimed(const struct moneta_claim *claim, struct moneta_scan *s
 	scan->error = verdict;
 }
 
-static int check_file(struct moneta_device *dev, struct file *file, u64 offset)
+static int check_file(struct moneta_device *dev, struct file *file, const struct moneta_scan *scan)
 {
 	struct inode *inode = file_inode(file);
 
@@ -117,7 +120,7 @@ static int check_file(struct moneta_device *dev, struct file *file, u64 offset)
 		return -EBADF;
 	if (!inode->i_op->fiemap || inode->i_flags & MONETA_S_NO_ACCESS)
 		return -EOPNOTSUPP;
-	if (offset >= i_size_read(inode))
+	if (scan->offset >= i_size_read(inode) && !scan->whole_room)
 		return -ENXIO;
 	/* fanotify wants to be asked about each read, and not by us. */
 	if (fsnotify_sb_has_priority_watchers(inode->i_sb, FSNOTIFY_PRIO_CONTENT))
@@ -137,6 +140,28 @@ static int check_security(struct file *file)
 	return 0;
 }
 
+/* A file that is promoted for this is none the worse if no write follows. */
+static int make_room(struct file *file, u64 end)
+{
+	struct inode *inode = file_inode(file);
+	const struct moneta_linear_ops *linear = moneta_linear_of(inode);
+	int ret;
+
+	if (!(file->f_mode & FMODE_WRITE))
+		return -EBADF;
+	if (end > min_t(u64, inode->i_sb->s_maxbytes, rlimit(RLIMIT_FSIZE)))
+		return -EFBIG;
+	if (end <= linear->room(inode).length)
+		return 0;
+	if (!sb_start_write_trylock(inode->i_sb))
+		return -EROFS;
+	inode_lock(inode);
+	ret = linear->make_room(inode, end);
+	inode_unlock(inode);
+	sb_end_write(inode->i_sb);
+	return ret == -ENOMEM ? -ENOSPC : ret;
+}
+
 /* Data that is only in the page cache has no written blocks yet. Writeback gives it some. */
 static bool awaits_writeback(struct moneta_hold *hold, u64 offset)
 {
@@ -152,9 +177,10 @@ int moneta_grant_on_miss(struct moneta_channel *channel, struct file *file, u64 
 	struct moneta_claim claim;
 	int ret;
 
-	ret = check_file(channel->dev, file, scan->offset) ?:
-		      check_security(file)		   ?:
-							     moneta_hold_claim(channel, file, &claim);
+	ret = check_file(channel->dev, file, scan) ?: check_security(file);
+	if (!ret && scan->whole_room)
+		ret = make_room(file, scan->offset);
+	ret = ret ?: moneta_hold_claim(channel, file, &claim);
 	if (ret)
 		return ret;
 
@@ -192,7 +218,7 @@ void moneta_grant_on_open(struct file *file)
 	channel = moneta_channel_get_own(dev);
 	if (!channel)
 		return;
-	if (!check_file(dev, file, 0) && !moneta_hold_claim(channel, file, &claim)) {
+	if (!check_file(dev, file, &scan) && !moneta_hold_claim(channel, file, &claim)) {
 		scan_claimed(&claim, &scan, 0);
 		moneta_stats_add(dev, granted_on_open,
 				 max(install(channel, &claim, &scan, true), 0));

@@ -16,8 +16,15 @@ static __always_inline int admit(struct moneta_request *request, const struct mo
 {
 	const struct moneta_payload *payload = &request->payload;
 	struct moneta_device *dev = cmd->dev;
-	int ret = check_inode(cmd, request->hold, request->span, write, modified);
+	int ret;
 
+	/*
+	 * A linear file's record goes on past its end. The size is read first: a
+	 * buffered append moves it only once the page cache has the data.
+	 */
+	if (unlikely(cmd->offset + cmd->length > i_size_read(request->hold->inode)))
+		return -ERANGE;
+	ret = check_inode(cmd, request->hold, request->span, write, modified);
 	if (unlikely(ret))
 		return ret;
 	if (moneta_device_fails(dev, cmd->address, cmd->length, write))
@@ -131,25 +138,29 @@ static bool choose_polling(const struct moneta_command *cmd)
 	return polled;
 }
 
+blk_status_t moneta_request_run(struct moneta_payload *payload, const struct moneta_command *cmd,
+				struct page *scratch)
+{
+	bool polled = choose_polling(cmd);
+	blk_status_t status = scratch ? fill_padding(payload, cmd->dev, scratch, polled) :
+					BLK_STS_OK;
+
+	if (payload->bounced)
+		moneta_stats_inc(cmd->dev, bounced);
+	return status ?: run_bio(cmd->dev->medium, &payload->bio, polled);
+}
+
 static int run_and_wait(const struct moneta_command *cmd, struct file *file, bool write,
 			bool modified, struct page *scratch)
 {
 	struct moneta_request request __uninitialized;
 	struct moneta_payload *payload = &request.payload;
 	int ret = moneta_request_begin(&request, cmd, file, write, modified);
-	struct moneta_device *dev = cmd->dev;
-	blk_status_t status;
-	bool polled;
 
 	if (ret)
 		return ret;
-	if (payload->bounced)
-		moneta_stats_inc(dev, bounced);
-	polled = choose_polling(cmd);
-	status = scratch ? fill_padding(payload, dev, scratch, polled) : BLK_STS_OK;
-	if (!status)
-		status = run_bio(dev->medium, &payload->bio, polled);
-	ret = moneta_request_settle(&request, dev, status, write);
+	ret = moneta_request_settle(&request, cmd->dev, moneta_request_run(payload, cmd, scratch),
+				    write);
 	leave(request.hold);
 
 	/* The medium may have changed, and nobody is bound to repeat the write. */

@@ -25,17 +25,26 @@ int moneta_request_attempt(const struct moneta_command *cmd, struct file *file, 
 int moneta_request_begin(struct moneta_request *request, const struct moneta_command *cmd,
 			 struct file *file, bool write, bool modified);
 
+/* Waits for the medium. A write of partial blocks needs a @scratch page, and its range. */
+blk_status_t moneta_request_run(struct moneta_payload *payload, const struct moneta_command *cmd,
+				struct page *scratch);
+
+static __always_inline int moneta_request_error(blk_status_t status)
+{
+	if (likely(!status))
+		return 0;
+	if (status == BLK_STS_NOSPC)
+		return -ENOSPC;
+	return status == BLK_STS_NOTSUPP ? -EOPNOTSUPP : -EIO;
+}
+
 /* Returns the result of a request whose bio has ended, or CHORE_REDO. It may be an interrupt. */
 static __always_inline int moneta_request_settle(struct moneta_request *request,
 						 struct moneta_device *dev, blk_status_t status,
 						 bool write)
 {
-	int ret = 0;
+	int ret = moneta_request_error(status);
 
-	if (unlikely(status == BLK_STS_NOSPC))
-		ret = -ENOSPC;
-	else if (unlikely(status))
-		ret = status == BLK_STS_NOTSUPP ? -EOPNOTSUPP : -EIO;
 	if (write && !ret) {
 		/* A page that is added now is either seen here, or read after our write. */
 		smp_mb();

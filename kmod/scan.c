@@ -10,6 +10,7 @@
 #include <linux/fs.h>
 #include <linux/hashtable.h>
 
+#include "linear.h"
 #include "scan.h"
 
 #define SCAN_BUDGET 4
@@ -98,12 +99,22 @@ static void walk(struct moneta_scan *scan, struct inode *inode, u64 from)
  */
 void moneta_scan_run(struct moneta_scan *scan, struct inode *inode, u64 from)
 {
+	const struct moneta_linear_ops *linear = moneta_linear_of(inode);
+
 	scan->task = current;
 	scan->partition_start = get_start_sect(inode->i_sb->s_bdev) << SECTOR_SHIFT;
 	scan->file_size = i_size_read(inode);
-	if (scan->offset >= scan->file_size) {
+	if (scan->offset >= scan->file_size && !scan->whole_room) {
 		scan->count = 0;
 		scan->error = -ENXIO;
+		return;
+	}
+	if (linear) {
+		/* After the size, which a promotion lets grow. */
+		scan->room = linear->room(inode);
+		scan->extents[0] = (struct moneta_extent){ 0, scan->room.address, scan->file_size };
+		scan->count = 1;
+		scan->error = 0;
 		return;
 	}
 

@@ -12,12 +12,14 @@ struct moneta_scan {
 	/* Set by the caller. */
 	u64 offset;	     /* extents that end before this byte are of no interest */
 	unsigned int wanted; /* 1 to MONETA_MAP_MAX_EXTENTS */
+	bool whole_room;     /* of a linear file: @offset may be past its end */
 
 	/* The result: extents that may be granted, in the file's order and within its size. */
 	u64 file_size;
 	unsigned int count;
 	struct moneta_extent extents[MONETA_MAP_MAX_EXTENTS];
-	int error; /* why the byte at @offset is not among them, or zero */
+	int error;		   /* why the byte at @offset is not among them, or zero */
+	struct moneta_extent room; /* of a linear file, to be granted in its one extent's place */
 
 	/* Private. */
 	struct fiemap_extent_info info;

@@ -12,6 +12,7 @@
 
 #include <limits.h>
 
+#include "append.h"
 #include "chunk.h"
 #include "miss.h"
 
@@ -43,7 +44,7 @@ static bool count_call_past_end(struct moneta_file *file)
 }
 
 /*
- * Appends, and reads at the end, are the kernel's, and must cost next to nothing
+ * Reads at the end, and most appends, are the kernel's, and must cost next to nothing
  * here. Only now and then is it worth a look whether the hints have gone stale.
  */
 static int check_past_end(struct request *request)
@@ -328,7 +329,30 @@ static int check_flags(struct moneta_file *file, bool write)
 
 	if (refusal == -EPERM && count_call_past_end(file))
 		file_refresh_flags(file);
-	return refusal;
+	return refusal == -EPERM && LOAD(file->growth) != GROWTH_BY_KERNEL ? 0 : refusal;
+}
+
+/* What ends past the file's size is an append. */
+static int run_or_append(struct request *request, int failure)
+{
+	struct moneta_file *file = request->file;
+	bool at_end = request->write && LOAD(file->refusal[true]) == -EPERM;
+	int ret = at_end ? -ENXIO : run_request(request, failure);
+	struct append append = {
+		.vector = request->vector,
+		.count = request->count,
+		.positioned = request->positioned,
+		.at_end = at_end,
+		.length = request->total,
+		.offset = request->offset,
+	};
+
+	if (ret != -ENXIO || !request->write || request->claimed)
+		return ret;
+	ret = append_run(file, &append);
+	request->offset = append.offset;
+	request->length = ret ? 0 : request->total;
+	return ret;
 }
 
 static struct outcome bypass(struct moneta_file *file, bool write, const struct iovec *vector,
@@ -351,7 +375,7 @@ static struct outcome bypass(struct moneta_file *file, bool write, const struct 
 	if (ret || !ring_acquire())
 		return (struct outcome){ .refusal = ret ?: -EDEADLK };
 
-	ret = run_request(&request, failure);
+	ret = run_or_append(&request, failure);
 	outcome = ret ? fail(&request, ret) : succeed(&request);
 	ring_release();
 	return outcome;

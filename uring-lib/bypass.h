@@ -49,7 +49,8 @@ static hot_inline int bypass_skip(struct moneta_file *file, bool write, size_t l
 		refusal = -ENXIO;
 	else if (refusal != -EPERM)
 		return 0;
-	if (unlikely(bypass_recheck_is_due(calls)))
+	if (unlikely(bypass_recheck_is_due(calls)) ||
+	    (write && LOAD(file->growth) != GROWTH_BY_KERNEL && !(length % SECTOR_SIZE)))
 		return 0;
 	STORE(file->calls_past_end, calls);
 	return refusal;

@@ -71,6 +71,9 @@ void chunk_allocate(struct moneta_file *file, uint64_t offset, uint64_t length)
 	struct translation found;
 	struct extent_map *chunks;
 
+	/* DFS has nothing to allocate. */
+	if (LOAD(file->growth) == GROWTH_BY_CHANNEL)
+		return;
 	if (chunks_are_off || length >= CHUNK_SIZE || extent_map_find(&file->map, offset, &found))
 		return;
 	chunks = chunks_of(file);

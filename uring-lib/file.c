@@ -44,6 +44,8 @@ bool file_bind(struct moneta_file *file, struct moneta_channel *channel, int fd,
 	STORE(file->calls_past_end, 0);
 	STORE(file->appended_from, UINT64_MAX);
 	STORE(file->appended_heat, 0);
+	STORE(file->growth, GROWTH_UNKNOWN);
+	STORE(file->room_length, 0);
 	return true;
 }
 

@@ -17,6 +17,13 @@
 
 #define POSITION_UNKNOWN (UINT64_MAX / 2)
 
+/* Who serves the writes that make a file grow. */
+enum growth {
+	GROWTH_BY_KERNEL,
+	GROWTH_BY_CHANNEL,
+	GROWTH_UNKNOWN,
+};
+
 struct moneta_file {
 	struct moneta_channel *channel;
 	int fd;
@@ -24,7 +31,8 @@ struct moneta_file {
 	int refusal[2];
 	/* Some backoff has a penalty, so that successes need counting. */
 	bool wary;
-	uint8_t mode; /* enum moneta_mode */
+	uint8_t mode;	/* enum moneta_mode */
+	uint8_t growth; /* enum growth */
 	uint64_t position;
 	uint64_t size;
 	uint64_t inode;
@@ -42,6 +50,11 @@ struct moneta_file {
 	uint32_t calls_past_end;
 	uint64_t appended_from; /* from here on the data came through the page cache lately */
 	uint32_t appended_heat; /* misses there that will still be left to the kernel */
+
+	/* On DFS: what has been granted for the file to grow into. The length is zero if nothing. */
+	uint32_t room_cookie;
+	uint64_t room_address;
+	uint64_t room_length;
 
 	uint64_t hole_bytes;	   /* size less allocated bytes */
 	struct extent_map *chunks; /* that chunk.c has seen to; only the offsets matter */

@@ -25,6 +25,7 @@ int miss_connect(struct moneta_file *file)
 	/* A new channel, as after fork(), has been granted nothing. */
 	if (!ret && LOAD(file->serial) != serial) {
 		extent_map_clear(&file->map);
+		STORE(file->room_length, 0);
 		STORE(file->notices_seen, 0);
 		STORE(file->serial, serial);
 	}
@@ -88,6 +89,8 @@ static void note_grant(struct moneta_file *file, const struct moneta_map *header
 
 	STORE(file->size, header->file_size);
 	STORE(file->last_cookie, header->cookie);
+	if (header->cookie != LOAD(file->room_cookie))
+		STORE(file->room_length, 0);
 	if (last_cookie && last_cookie != header->cookie)
 		file_back_off(file, &file->asking, -EKEYREVOKED);
 	else if (header->flags & MONETA_MAP_F_CACHED &&
@@ -137,6 +140,36 @@ static int ask(struct moneta_file *file, uint64_t offset, uint64_t known_to, uns
 	for (int i = 0; i < count && !ret; i++)
 		ret = extent_map_add(&file->map, reply.header.cookie, &reply.extents[i]);
 	return ret;
+}
+
+int miss_ask_room(struct moneta_file *file, uint64_t end)
+{
+	struct map_reply reply = { 0 };
+	int ret = backoff_check(&file->asking);
+
+	if (ret)
+		return ret;
+	ret = miss_connect(file);
+	/* It may be just this thread that had no ring. */
+	if (!ret && end <= LOAD(file->room_length))
+		return 0;
+	if (!ret)
+		ret = command_run(file, (struct command){
+						.op = MONETA_OP_ROOM,
+						.length = sizeof(reply),
+						.offset = end,
+						.buffer = &reply,
+					});
+	if (ret == -EINVAL)
+		ret = file_refresh_size(file) ?: ret;
+	if (ret <= 0)
+		return note_refusal(file, ret ?: -ENXIO);
+
+	note_grant(file, &reply.header);
+	STORE(file->room_cookie, reply.header.cookie);
+	STORE(file->room_address, reply.extents[0].address);
+	STORE(file->room_length, reply.extents[0].length);
+	return 0;
 }
 
 /* Data that was just appended is in the page cache, and has no blocks yet. */

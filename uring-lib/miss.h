@@ -15,4 +15,7 @@ int miss_translate(struct moneta_file *file, uint64_t offset, uint64_t length,
 /* Deals with a command at @offset that failed with @error. Returns zero if it is worth a retry. */
 int miss_resolve(struct moneta_file *file, uint64_t offset, int error);
 
+/* On DFS: has the file granted from its start to @end at least, whatever its size. */
+int miss_ask_room(struct moneta_file *file, uint64_t end);
+
 #endif /* MONETA_LIB_MISS_H */

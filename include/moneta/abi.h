@@ -33,6 +33,13 @@ enum moneta_op {
 	MONETA_OP_MAP = 3,
 	/* Move the file position from `offset` to `address`, if it is still at `offset`. */
 	MONETA_OP_ADVANCE = 4,
+	/*
+	 * On DFS: a write that may end past the size, which then moves. With
+	 * MONETA_F_TO_EOF the descriptor has O_APPEND, and `offset` is the size.
+	 */
+	MONETA_OP_APPEND = 5,
+	/* On DFS: as MONETA_OP_MAP, for all that the file may grow into, up to `offset` at least. */
+	MONETA_OP_ROOM = 6,
 };
 
 /* How the submitter learns that a command which did not finish at once is done. */

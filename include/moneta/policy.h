@@ -15,6 +15,9 @@
 #define MONETA_HOOK_DONE 1
 #define MONETA_HOOK_MORE 2
 
+/* The bit that says that DFS has shut down; see kmod/linear.h. A hook cannot return zero. */
+#define MONETA_LINEAR_SHUTDOWN 1
+
 /* A request to add one extent to a channel's tree. */
 struct moneta_grant {
 	struct moneta_extent extent;
