@@ -128,9 +128,9 @@ db_take_report() {
 
 # db_remount MOUNT_POINT: afterwards, nothing comes from the page cache.
 db_remount() {
-	local device
+	local device type
 
-	device=$(findmnt -no SOURCE "$1")
+	read -r device type < <(findmnt -no SOURCE,FSTYPE "$1")
 	umount "$1"
-	mount "$device" "$1"
+	mount -t "$type" "$device" "$1"
 }

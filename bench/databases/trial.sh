@@ -14,7 +14,7 @@ trial_crash() {
 	db_load
 	db_await trial_has_reached $((commits + $1))
 	db_kill
-	trial_expect_bypass "under load" "$1"
+	! $db_library || trial_expect_bypass "under load" "$1"
 
 	db_start
 	db_check
@@ -31,10 +31,10 @@ trial_expect_bypass() {
 		db_fail "fewer than $2 calls bypassed $1: $(<"$report")"
 }
 
-# trial_run MOUNT_POINT WORKLOAD COUNT: work, kill -9 under load and recovery, all with the
-# library. Then the kernel path must find the same on the medium.
+# trial_run MOUNT_POINT WORKLOAD COUNT [false]: work, kill -9 under load and recovery, all with the
+# library unless it says false. Then the kernel path must find the same on the medium.
 trial_run() {
-	db_library=true db_setting=small db_clients=2
+	db_library=${4:-true} db_setting=small db_clients=2
 	db_unpack
 	db_remount "$1"
 
@@ -46,5 +46,5 @@ trial_run() {
 
 	db_remount "$1"
 	db_check_files
-	echo "$db_name: $(db_take_report)" >&2
+	! $db_library || echo "$db_name: $(db_take_report)" >&2
 }

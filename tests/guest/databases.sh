@@ -8,17 +8,25 @@
 . "$MONETA_ROOT/bench/databases/trial.sh"
 
 run_trial() {
-	local dir=$PWD/$1-$2 device
+	local dir=$PWD/$1-$2-$5 options=() device
 
-	device=$(moneta create --size 300M --mkfs "$2" --mount "$dir/mnt" --group "$DB_ID")
+	[[ $2 != dfs ]] || options=(--flash)
+	device=$(moneta create --size 300M "${options[@]}" --mkfs "$2" --mount "$dir/mnt" \
+		--group "$DB_ID")
 	trap db_abandon EXIT
 	db_select "$1" "$dir/mnt/data" "$dir/run"
-	trial_run "$dir/mnt" "$3" "$4"
+	trial_run "$dir/mnt" "$3" "$4" "$5"
 	umount "$device"
+	[[ $2 != dfs ]] || fsck.dfs "$device"
 	moneta destroy "$device"
 }
 
-# database_case ENGINE[-VARIANT] xfs|ext4 WORKLOAD TRANSACTIONS
+# database_case ENGINE[-VARIANT] xfs|ext4|dfs WORKLOAD TRANSACTIONS
 database_case() {
-	run_case "$1 bypasses, stays intact and survives kill -9 on $2" run_trial "$@"
+	run_case "$1 bypasses, stays intact and survives kill -9 on $2" run_trial "$@" true
+}
+
+# The same without the library.
+kernel_database_case() {
+	run_case "$1 stays intact and survives kill -9 on $2, without bypass" run_trial "$@" false
 }

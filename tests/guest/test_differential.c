@@ -193,7 +193,7 @@ int main(int argc, char **argv)
 
 	setlinebuf(stdout);
 	if (argc != 4)
-		return run_on_each_file_system(tests);
+		return run_on(tests, "xfs", "ext4", "dfs");
 	if (!strcmp(argv[1], "preloaded"))
 		restart_preloaded(argv);
 	return play(strtoull(argv[2], NULL, 10), argv[3]);

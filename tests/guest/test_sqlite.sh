@@ -9,3 +9,4 @@
 
 database_case sqlite-rollback xfs complex 50
 database_case sqlite-wal ext4 complex 50
+database_case sqlite-wal dfs complex 50

@@ -7,6 +7,9 @@
 #include <sys/ioctl.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
+#include <sys/vfs.h>
+
+#include <moneta/dfs.h>
 
 void uncache(int fd)
 {
@@ -66,7 +69,13 @@ struct sample sample_create_fragmented(struct rng *rng, const char *path, size_t
 				       size_t extent_size)
 {
 	int fd = create_allocated(path, (2 * extents - 1) * extent_size);
+	struct statfs volume;
 
+	must(fstatfs(fd, &volume));
+	if (volume.f_type == DFS_SUPER_MAGIC) {
+		must(ftruncate(fd, 0));
+		return fill_and_close(rng, path, fd, extents * extent_size);
+	}
 	/* Cutting out every other piece leaves the allocator no say. */
 	for (size_t i = 1; i < extents; i++)
 		must(fallocate(fd, FALLOC_FL_COLLAPSE_RANGE, i * extent_size, extent_size));

@@ -25,7 +25,7 @@ struct sample {
 
 /* The file has mode 0666. It is written, synced, closed and out of the page cache. */
 struct sample sample_create(struct rng *rng, const char *path, size_t size);
-/* The same, in @extents pieces of @extent_size bytes that are not adjacent on the device. */
+/* The same, in @extents pieces of @extent_size bytes that are not adjacent, unless it is DFS. */
 struct sample sample_create_fragmented(struct rng *rng, const char *path, size_t extents,
 				       size_t extent_size);
 void sample_destroy(const struct sample *sample);
