@@ -35,6 +35,8 @@ suite_setup() {
 		target instructions read:4096 bypass passthrough at_most 1.15
 		target instructions read:4096 bypass xfs at_most 1
 	fi
+	# The kernel gives a scheduler only to a disk with one queue, as in a guest with one CPU.
+	[[ $clock != count ]] || echo none >"/sys/block/${BENCH_NVME##*/}/queue/scheduler"
 	BLOCK_SIZE=$(blockdev --getss "$BENCH_NVME")
 	export BLOCK_SIZE
 	# Passthrough would write to it even if it were mounted. An exclusive open finds out.
