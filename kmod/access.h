@@ -29,6 +29,11 @@ struct span {
 	loff_t end;
 };
 
+static __always_inline bool has_valid_length(const struct moneta_command *cmd)
+{
+	return cmd->length - 1 < MONETA_MAX_LENGTH;
+}
+
 static __always_inline bool is_aligned(const struct moneta_command *cmd, unsigned int block_size)
 {
 	if (cmd->control & MONETA_F_UNALIGNED)

@@ -11,6 +11,7 @@
 #include "command.h"
 #include "hold.h"
 #include "policy.h"
+#include "request.h"
 
 static_assert(sizeof(struct moneta_status) <= MONETA_STATUS_SIZE);
 static_assert(MONETA_STATUS_SIZE == PAGE_SIZE);
@@ -72,6 +73,7 @@ void moneta_channel_put(struct moneta_channel *channel)
 		return;
 	if (channel->mm)
 		mmdrop(channel->mm);
+	moneta_queued_free_spares(channel);
 	free_buffer(channel->buffer);
 	free_percpu(channel->hits);
 	free_page((unsigned long)channel->status);
@@ -108,6 +110,7 @@ static struct moneta_channel *channel_alloc(struct moneta_device *dev)
 	channel->status = (void *)get_zeroed_page(GFP_CHANNEL);
 	channel->hits = alloc_percpu_gfp(u64, GFP_CHANNEL);
 	refcount_set(&channel->refs, 1);
+	spin_lock_init(&channel->spares_lock);
 	if (!channel->status || !channel->hits) {
 		moneta_channel_put(channel);
 		return NULL;

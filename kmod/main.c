@@ -9,7 +9,6 @@
 #include "hold.h"
 #include "kfuncs.h"
 #include "policy.h"
-#include "request.h"
 
 static int __init moneta_init(void)
 {
@@ -20,21 +19,13 @@ static int __init moneta_init(void)
 	if (ret)
 		return ret;
 
-	ret = moneta_queued_init();
-	if (ret)
-		return ret;
 	ret = moneta_devices_init();
 	if (ret)
-		goto exit_queued;
+		return ret;
+
 	ret = moneta_control_init();
 	if (ret)
-		goto exit_devices;
-	return 0;
-
-exit_devices:
-	moneta_devices_exit();
-exit_queued:
-	moneta_queued_exit();
+		moneta_devices_exit();
 	return ret;
 }
 
@@ -44,7 +35,6 @@ static void __exit moneta_exit(void)
 	moneta_control_exit();
 	moneta_holds_exit();
 	moneta_devices_exit();
-	moneta_queued_exit();
 	/* For the last timer to leave this code, and for the holds to be freed. */
 	synchronize_rcu();
 	rcu_barrier();

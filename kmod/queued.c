@@ -13,6 +13,7 @@
 #include <linux/file.h>
 #include <linux/slab.h>
 
+#include "buffer.h"
 #include "completion.h"
 #include "request.h"
 
@@ -29,9 +30,42 @@ struct queued {
 	bool ended;		     /* for poll() */
 	struct moneta_polled polled; /* if its bio is set */
 	struct work_struct drain;
+	struct llist_node spare;
 };
 
-static struct kmem_cache *queued_cache;
+static void drain_work(struct work_struct *work);
+
+/* A channel keeps as many as it has had in flight, which is cheaper than the slab. */
+static __always_inline struct queued *get_queued(struct moneta_channel *channel)
+{
+	struct llist_node *spare;
+	struct queued *queued;
+
+	if (unlikely(atomic_read(&channel->queued) >= MAX_QUEUED))
+		return NULL;
+	scoped_guard(spinlock, &channel->spares_lock)
+		spare = llist_del_first(&channel->spares);
+	if (likely(spare))
+		return llist_entry(spare, struct queued, spare);
+
+	queued = kmalloc(sizeof(*queued), GFP_NOWAIT | __GFP_ACCOUNT);
+	if (queued)
+		INIT_WORK(&queued->drain, drain_work);
+	return queued;
+}
+
+static void put_queued(struct moneta_channel *channel, struct queued *queued)
+{
+	llist_add(&queued->spare, &channel->spares);
+}
+
+void moneta_queued_free_spares(struct moneta_channel *channel)
+{
+	struct queued *queued, *next;
+
+	llist_for_each_entry_safe(queued, next, llist_del_all(&channel->spares), spare)
+		kfree(queued);
+}
 
 static int conclude(struct queued *queued)
 {
@@ -62,17 +96,20 @@ static int conclude(struct queued *queued)
 static void finish(struct io_uring_cmd *ioucmd, unsigned int issue_flags)
 {
 	struct queued *queued = moneta_pdu(ioucmd)->owner;
+	struct moneta_channel *channel = queued->cmd.channel;
+	bool timed = queued->timed;
 	int result;
 
 	moneta_payload_release(&queued->request.payload, true);
 	result = conclude(queued);
 	fput(queued->file);
-	atomic_dec(&queued->cmd.channel->queued);
-	if (unlikely(queued->timed))
+	atomic_dec(&channel->queued);
+	if (unlikely(timed))
 		moneta_completion_delay(&queued->cmd, result);
-	else
+	/* The command keeps the channel until it is done. */
+	put_queued(channel, queued);
+	if (likely(!timed))
 		io_uring_cmd_done(ioucmd, result, 0, issue_flags);
-	kmem_cache_free(queued_cache, queued);
 }
 
 /* A lazy wake-up comes only when as many results are in as the submitter asked for. */
@@ -141,7 +178,7 @@ static void submit_unplugged(struct moneta_medium *medium, struct bio *bio)
 	current->plug = plug;
 }
 
-static void submit(struct queued *queued)
+static __always_inline void submit(struct queued *queued)
 {
 	const struct moneta_command *cmd = &queued->cmd;
 	struct bio *bio = &queued->request.payload.bio;
@@ -188,18 +225,13 @@ static int begin(struct queued *queued, const struct moneta_command *cmd, struct
 /* Returns -EIOCBQUEUED, an error or a chore. */
 int moneta_queued_attempt(const struct moneta_command *cmd, struct file *file, bool write)
 {
-	struct queued *queued;
-	int ret;
+	/* The position would have to stay locked until the data has moved. */
+	struct queued *queued = cmd->control & MONETA_F_POSITION ? NULL : get_queued(cmd->channel);
+	int ret = queued ? begin(queued, cmd, file, write) : -EAGAIN;
 
-	/* The position stays locked until the data has moved. */
-	if (cmd->control & MONETA_F_POSITION || atomic_read(&cmd->channel->queued) >= MAX_QUEUED)
-		return -EAGAIN;
-	queued = kmem_cache_alloc(queued_cache, GFP_KERNEL);
-	if (!queued)
-		return -EAGAIN;
-	ret = begin(queued, cmd, file, write);
 	if (unlikely(ret)) {
-		kmem_cache_free(queued_cache, queued);
+		if (queued)
+			put_queued(cmd->channel, queued);
 		return ret;
 	}
 	queued->cmd = *cmd;
@@ -210,21 +242,46 @@ int moneta_queued_attempt(const struct moneta_command *cmd, struct file *file, b
 	return -EIOCBQUEUED;
 }
 
-static void queued_construct(void *object)
+static __always_inline bool begin_plain_read(struct queued *queued, struct io_uring_cmd *ioucmd,
+					     unsigned int issue_flags, u64 word)
 {
-	struct queued *queued = object;
+	struct moneta_command *cmd = &queued->cmd;
+	struct file *file;
 
-	INIT_WORK(&queued->drain, drain_work);
+	if (!moneta_command_copy(cmd, ioucmd, issue_flags, word) || !has_valid_length(cmd) ||
+	    !moneta_buffer_is_plain(cmd))
+		return false;
+	file = fget(cmd->fd);
+	if (!file)
+		return false;
+	if (fsnotify_sb_has_watchers(file_inode(file)->i_sb) ||
+	    moneta_request_begin(&queued->request, cmd, file, false, false)) {
+		fput(file);
+		return false;
+	}
+	queued->file = file;
+	queued->write = false;
+	return true;
 }
 
-int moneta_queued_init(void)
+/* The commonest command, by a short cut. Returns zero if it has to start over the long way. */
+int moneta_queued_try_read(struct io_uring_cmd *ioucmd, unsigned int issue_flags)
 {
-	queued_cache = kmem_cache_create("moneta_queued", sizeof(struct queued), 0,
-					 SLAB_HWCACHE_ALIGN, queued_construct);
-	return queued_cache ? 0 : -ENOMEM;
-}
+	u64 word = READ_ONCE(moneta_command_sqe(ioucmd)->word);
+	struct moneta_channel *channel = ioucmd->file->private_data;
+	struct queued *queued;
 
-void moneta_queued_exit(void)
-{
-	kmem_cache_destroy(queued_cache);
+	if (MONETA_WORD_OP(word) != MONETA_OP_READ || ioucmd->cmd_op & ~MONETA_COOKIE_MASK ||
+	    !(issue_flags & IO_URING_F_NONBLOCK))
+		return 0;
+	queued = get_queued(channel);
+	if (unlikely(!queued))
+		return 0;
+	if (unlikely(!begin_plain_read(queued, ioucmd, issue_flags, word))) {
+		put_queued(channel, queued);
+		return 0;
+	}
+	moneta_stats_inc(channel->dev, commands);
+	submit(queued);
+	return -EIOCBQUEUED;
 }

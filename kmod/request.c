@@ -5,64 +5,6 @@
 
 #include "request.h"
 
-static void leave(struct moneta_hold *hold)
-{
-	guard(preempt)();
-	moneta_hold_leave(hold);
-}
-
-static __always_inline int admit(struct moneta_request *request, const struct moneta_command *cmd,
-				 bool direct, bool write, bool modified)
-{
-	const struct moneta_payload *payload = &request->payload;
-	struct moneta_device *dev = cmd->dev;
-	int ret;
-
-	/*
-	 * A linear file's record goes on past its end. The size is read first: a
-	 * buffered append moves it only once the page cache has the data.
-	 */
-	if (unlikely(cmd->offset + cmd->length > i_size_read(request->hold->inode)))
-		return -ERANGE;
-	ret = check_inode(cmd, request->hold, request->span, write, modified);
-	if (unlikely(ret))
-		return ret;
-	if (moneta_device_fails(dev, cmd->address, cmd->length, write))
-		return -EIO;
-	request->range.nr_parts = 0;
-	if (direct && !write)
-		return 0;
-	return moneta_range_lock(&dev->ranges, &request->range, cmd->address - payload->lead,
-				 payload->bio.bi_iter.bi_size, write,
-				 moneta_command_may_block(cmd)) ?
-		       0 :
-		       -EAGAIN;
-}
-
-int moneta_request_begin(struct moneta_request *request, const struct moneta_command *cmd,
-			 struct file *file, bool write, bool modified)
-{
-	unsigned int flags = READ_ONCE(file->f_flags);
-	/* Only with O_DIRECT has the program promised to leave its buffer alone. */
-	bool snapshot = write && !(flags & O_DIRECT) && cmd->dev->stable_writes;
-	struct moneta_node node __uninitialized;
-	int ret = check_descriptor(cmd, file, flags, cmd->dev->block_size, write) ?:
-			  moneta_payload_init(&request->payload, cmd, write, snapshot);
-
-	if (unlikely(ret))
-		return ret;
-	ret = enter(cmd, file_inode(file), &node, &request->hold);
-	if (likely(!ret)) {
-		request->span = span_of(cmd, &node);
-		ret = admit(request, cmd, flags & O_DIRECT, write, modified);
-		if (likely(!ret))
-			return 0;
-		leave(request->hold);
-	}
-	moneta_payload_release(&request->payload, false);
-	return ret;
-}
-
 static void wake_submitter(struct bio *bio)
 {
 	complete(bio->bi_private);
@@ -145,7 +87,7 @@ blk_status_t moneta_request_run(struct moneta_payload *payload, const struct mon
 	blk_status_t status = scratch ? fill_padding(payload, cmd->dev, scratch, polled) :
 					BLK_STS_OK;
 
-	if (payload->bounced)
+	if (payload->kind == MONETA_PAYLOAD_BOUNCED)
 		moneta_stats_inc(cmd->dev, bounced);
 	return status ?: run_bio(cmd->dev->medium, &payload->bio, polled);
 }
@@ -161,12 +103,12 @@ static int run_and_wait(const struct moneta_command *cmd, struct file *file, boo
 		return ret;
 	ret = moneta_request_settle(&request, cmd->dev, moneta_request_run(payload, cmd, scratch),
 				    write);
-	leave(request.hold);
+	moneta_request_leave(&request);
 
 	/* The medium may have changed, and nobody is bound to repeat the write. */
 	if (write && unlikely(ret))
 		moneta_cache_drop(file->f_mapping, request.span.start, request.span.end);
-	if (!write && !ret && payload->bounced)
+	if (!write && !ret && payload->kind == MONETA_PAYLOAD_BOUNCED)
 		ret = moneta_payload_deliver(payload, cmd);
 	moneta_payload_release(payload, true);
 	return ret;

@@ -21,9 +21,66 @@ struct moneta_request {
 int moneta_request_attempt(const struct moneta_command *cmd, struct file *file, bool write,
 			   bool modified);
 
-/* For queued.c. On success the request has its pages, its hold and its range. */
-int moneta_request_begin(struct moneta_request *request, const struct moneta_command *cmd,
-			 struct file *file, bool write, bool modified);
+static inline void moneta_request_leave(struct moneta_request *request)
+{
+	guard(preempt)();
+	moneta_hold_leave(request->hold);
+}
+
+static __always_inline int moneta_request_admit(struct moneta_request *request,
+						const struct moneta_command *cmd, bool direct,
+						bool write, bool modified)
+{
+	const struct moneta_payload *payload = &request->payload;
+	struct moneta_device *dev = cmd->dev;
+	int ret;
+
+	/*
+	 * A linear file's record goes on past its end. The size is read first: a
+	 * buffered append moves it only once the page cache has the data.
+	 */
+	if (unlikely(cmd->offset + cmd->length > i_size_read(request->hold->inode)))
+		return -ERANGE;
+	ret = check_inode(cmd, request->hold, request->span, write, modified);
+	if (unlikely(ret))
+		return ret;
+	if (moneta_device_fails(dev, cmd->address, cmd->length, write))
+		return -EIO;
+	request->range.nr_parts = 0;
+	if (direct && !write)
+		return 0;
+	return moneta_range_lock(&dev->ranges, &request->range, cmd->address - payload->lead,
+				 payload->bio.bi_iter.bi_size, write,
+				 moneta_command_may_block(cmd)) ?
+		       0 :
+		       -EAGAIN;
+}
+
+/* On success the request has its pages, its hold and its range. */
+static __always_inline int moneta_request_begin(struct moneta_request *request,
+						const struct moneta_command *cmd, struct file *file,
+						bool write, bool modified)
+{
+	unsigned int flags = READ_ONCE(file->f_flags);
+	/* Only with O_DIRECT has the program promised to leave its buffer alone. */
+	bool snapshot = write && !(flags & O_DIRECT) && cmd->dev->stable_writes;
+	struct moneta_node node __uninitialized;
+	int ret = check_descriptor(cmd, file, flags, cmd->dev->block_size, write) ?:
+			  moneta_payload_init(&request->payload, cmd, write, snapshot);
+
+	if (unlikely(ret))
+		return ret;
+	ret = enter(cmd, file_inode(file), &node, &request->hold);
+	if (likely(!ret)) {
+		request->span = span_of(cmd, &node);
+		ret = moneta_request_admit(request, cmd, flags & O_DIRECT, write, modified);
+		if (likely(!ret))
+			return 0;
+		moneta_request_leave(request);
+	}
+	moneta_payload_release(&request->payload, false);
+	return ret;
+}
 
 /* Waits for the medium. A write of partial blocks needs a @scratch page, and its range. */
 blk_status_t moneta_request_run(struct moneta_payload *payload, const struct moneta_command *cmd,
@@ -63,7 +120,7 @@ static inline bool moneta_medium_can_poll(struct moneta_medium *medium)
 }
 
 int moneta_queued_attempt(const struct moneta_command *cmd, struct file *file, bool write);
-int moneta_queued_init(void);
-void moneta_queued_exit(void);
+int moneta_queued_try_read(struct io_uring_cmd *ioucmd, unsigned int issue_flags);
+void moneta_queued_free_spares(struct moneta_channel *channel);
 
 #endif /* MONETA_KMOD_REQUEST_H */

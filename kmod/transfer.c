@@ -159,11 +159,6 @@ static int run_with_iter(struct moneta_command *cmd, struct file *file, bool wri
 	return ret;
 }
 
-static __always_inline bool has_valid_length(const struct moneta_command *cmd)
-{
-	return cmd->length - 1 < MONETA_MAX_LENGTH;
-}
-
 static __always_inline int issue(struct io_uring_cmd *ioucmd, unsigned int issue_flags, u64 word,
 				 bool write)
 {
@@ -210,7 +205,7 @@ static __always_inline int try_plain_read(struct io_uring_cmd *ioucmd)
 	if (MONETA_WORD_OP(word) != MONETA_OP_READ ||
 	    !moneta_command_copy(&cmd, ioucmd, IO_URING_F_NONBLOCK, word) ||
 	    !has_valid_length(&cmd) || cmd.control & ~(MONETA_COOKIE_MASK | MONETA_F_WAIT) ||
-	    !moneta_buffer_is_plain(&cmd) || !READ_ONCE(cmd.dev->instant))
+	    !moneta_buffer_is_plain(&cmd))
 		return 0;
 	cmd.control &= MONETA_COOKIE_MASK;
 
@@ -234,8 +229,23 @@ static noinline int issue_any(struct io_uring_cmd *ioucmd, unsigned int issue_fl
 	return moneta_command_issue_other(ioucmd, issue_flags, word);
 }
 
+static noinline int issue_delayed(struct io_uring_cmd *ioucmd, unsigned int issue_flags,
+				  const struct moneta_device *dev)
+{
+	int ret = dev->waits && !READ_ONCE(dev->timed) ?
+			  moneta_queued_try_read(ioucmd, issue_flags) :
+			  0;
+
+	return ret ?: issue_any(ioucmd, issue_flags);
+}
+
 /* The channel's ->uring_cmd(). */
 int moneta_transfer_issue(struct io_uring_cmd *ioucmd, unsigned int issue_flags)
 {
+	const struct moneta_channel *channel = ioucmd->file->private_data;
+	const struct moneta_device *dev = channel->dev;
+
+	if (unlikely(!READ_ONCE(dev->instant)))
+		return issue_delayed(ioucmd, issue_flags, dev);
 	return try_plain_read(ioucmd) ?: issue_any(ioucmd, issue_flags);
 }

@@ -351,6 +351,7 @@ static void use_inheritance(void *argument)
 TEST(a_child_uses_and_closes_handles_without_disturbing_its_parent)
 {
 	struct client *c = client_open();
+	uint64_t read = counter("stats/bytes_read");
 	struct heir heir = { .client = c };
 	void *slice;
 
@@ -358,6 +359,8 @@ TEST(a_child_uses_and_closes_handles_without_disturbing_its_parent)
 	assert_int_equal(moneta_queue_open(&heir.queue), 0);
 	assert_int_equal(moneta_pread_async(heir.queue, c->file, slice, BLOCK, BLOCK, &heir.aio),
 			 0);
+	/* Or the child might take it for its own. */
+	wait_until(counter("stats/bytes_read") > read);
 	spawn_wait(spawn(use_inheritance, &heir));
 	assert_int_equal(moneta_aio_wait(heir.aio), BLOCK);
 	assert_bytes(slice, c->sample.bytes + BLOCK, BLOCK);
