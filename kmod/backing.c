@@ -57,9 +57,3 @@ void moneta_backing_stack_limits(struct block_device *lower, struct queue_limits
 	limits->features = BLK_FEAT_NOWAIT;
 	queue_limits_stack_bdev(limits, lower, 0, MONETA_DISK_NAME);
 }
-
-void moneta_backing_forward(struct block_device *lower, struct bio *bio)
-{
-	bio_set_dev(bio, lower);
-	submit_bio_noacct(bio);
-}

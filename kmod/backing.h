@@ -11,6 +11,11 @@ void moneta_backing_close(struct file *backing);
 
 /* For a medium that shows the backing as it is. */
 void moneta_backing_stack_limits(struct block_device *lower, struct queue_limits *limits);
-void moneta_backing_forward(struct block_device *lower, struct bio *bio);
+
+static inline void moneta_backing_forward(struct block_device *lower, struct bio *bio)
+{
+	bio_set_dev(bio, lower);
+	submit_bio_noacct(bio);
+}
 
 #endif /* MONETA_KMOD_BACKING_H */

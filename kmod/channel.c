@@ -267,7 +267,7 @@ static int channel_reopen(unsigned long address)
 	if (mmap_read_lock_killable(current->mm))
 		return -EINTR;
 	vma = vma_lookup(current->mm, address);
-	if (vma && vma->vm_file && vma->vm_file->f_op == &moneta_channel_fops)
+	if (vma && vma->vm_file && vma->vm_file->f_op->open == channel_open)
 		file = get_file(vma->vm_file);
 	mmap_read_unlock(current->mm);
 	if (!file)
@@ -292,13 +292,23 @@ static int channel_poll(struct io_uring_cmd *ioucmd, struct io_comp_batch *batch
 	return moneta_pdu(ioucmd)->poll(ioucmd, batch, flags);
 }
 
-const struct file_operations moneta_channel_fops = {
-	.owner = THIS_MODULE,
-	.open = channel_open,
-	.release = channel_release,
-	.mmap = channel_mmap,
-	.unlocked_ioctl = channel_ioctl,
-	.compat_ioctl = compat_ptr_ioctl,
-	.uring_cmd = moneta_transfer_issue,
-	.uring_cmd_iopoll = channel_poll,
-};
+#define CHANNEL_FOPS(issue)                       \
+	{                                         \
+		.owner = THIS_MODULE,             \
+		.open = channel_open,             \
+		.release = channel_release,       \
+		.mmap = channel_mmap,             \
+		.unlocked_ioctl = channel_ioctl,  \
+		.compat_ioctl = compat_ptr_ioctl, \
+		.uring_cmd = issue,               \
+		.uring_cmd_iopoll = channel_poll, \
+	}
+
+static const struct file_operations memory_fops = CHANNEL_FOPS(moneta_transfer_issue);
+static const struct file_operations waiting_fops = CHANNEL_FOPS(moneta_queued_issue);
+
+/* Each kind of medium has a short cut of its own for the commonest command. */
+const struct file_operations *moneta_channel_fops(const struct moneta_device *dev)
+{
+	return dev->waits ? &waiting_fops : &memory_fops;
+}

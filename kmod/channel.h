@@ -35,7 +35,7 @@ struct moneta_channel {
 	struct rcu_head rcu;
 };
 
-extern const struct file_operations moneta_channel_fops;
+const struct file_operations *moneta_channel_fops(const struct moneta_device *dev);
 
 struct moneta_channel *moneta_channel_get(struct moneta_device *dev, unsigned int id);
 struct moneta_channel *moneta_channel_get_own(struct moneta_device *dev);

@@ -66,8 +66,6 @@ static struct moneta_device *device_alloc(unsigned int id)
 	dev->chardev.class = &channel_class;
 	dev->chardev.devt = first_chardev + id;
 	dev->chardev.release = device_release;
-	cdev_init(&dev->cdev, &moneta_channel_fops);
-	dev->cdev.owner = THIS_MODULE;
 
 	dev->stats = alloc_percpu(struct moneta_stats);
 	if (!dev->stats || dev_set_name(&dev->chardev, MONETA_CHANNEL_NAME "%u", id)) {
@@ -98,7 +96,9 @@ static int device_configure(struct moneta_device *dev, struct moneta_medium *med
 	dev->waits = !medium->ops->copy_iter;
 	dev->block_size = medium->block_size ?: SECTOR_SIZE;
 	dev->dma_alignment = medium->dma_alignment ?: SECTOR_SIZE - 1;
-	moneta_device_retime(dev);
+	dev->timed = profile;
+	cdev_init(&dev->cdev, moneta_channel_fops(dev));
+	dev->cdev.owner = THIS_MODULE;
 	if (!ret && medium->ops->submit_bio)
 		ret = moneta_relay_init(dev);
 	return ret;

@@ -63,7 +63,6 @@ struct moneta_device {
 	struct moneta_settings settings;
 	bool timed;	    /* it has a profile or a delay */
 	bool waits;	    /* commands reach the medium as bios */
-	bool instant;	    /* neither of the two */
 	bool stable_writes; /* the medium sums or doubles the data that it is given */
 	bool linked;	    /* in sysfs, as the holder of the lower device */
 	/* Set once, under the disk's open_mutex. Only channels are left of a dead device. */
@@ -100,13 +99,6 @@ struct moneta_device {
 static inline struct moneta_device *to_moneta(struct device *chardev)
 {
 	return container_of(chardev, struct moneta_device, chardev);
-}
-
-/* Call when the profile or the delay has changed. */
-static inline void moneta_device_retime(struct moneta_device *dev)
-{
-	WRITE_ONCE(dev->timed, dev->timing.model || dev->settings.command_delay_ns);
-	WRITE_ONCE(dev->instant, !dev->timed && !dev->waits);
 }
 
 /* Is an access to these bytes to fail, by the administrator's wish? */

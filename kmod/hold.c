@@ -82,8 +82,8 @@ void moneta_hold_try_drain(struct moneta_hold *hold)
  */
 bool moneta_hold_end_command(struct moneta_hold *hold)
 {
-	guard(rcu)();
-	smp_mb(); /* the I/O is over before the sum in drain() can reach zero */
+	guard(preempt)(); /* keeps the hold */
+	smp_mb();	  /* the I/O is over before the sum in drain() can reach zero */
 	this_cpu_inc(hold->counts->ended);
 	smp_mb(); /* pairs with revoke() */
 	return unlikely(!READ_ONCE(hold->epoch)) && refcount_inc_not_zero(&hold->refs);

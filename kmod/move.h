@@ -32,13 +32,15 @@ static __always_inline int copy_small(const struct moneta_command *cmd, bool wri
 
 /* A writer that holds the stripes names them in @held. */
 static __always_inline int copy(const struct moneta_command *cmd, bool write,
-				struct moneta_stripes *held)
+				struct moneta_stripes *held, bool quick)
 {
 	struct moneta_copier *copier = cmd->dev->medium->copier;
 	int ret;
 
 	if (!moneta_copier_wants(copier, cmd->length, write))
 		ret = copy_small(cmd, write);
+	else if (quick)
+		return CHORE_REDO;
 	else if (cmd->iter)
 		ret = moneta_copy_iter(copier, cmd->address, cmd->iter, held);
 	else
@@ -47,7 +49,7 @@ static __always_inline int copy(const struct moneta_command *cmd, bool write,
 	return unlikely(ret == -EFAULT) ? CHORE_FAULT_IN : ret;
 }
 
-static __always_inline int copy_atomically(const struct moneta_command *cmd, bool write)
+static __always_inline int copy_atomically(const struct moneta_command *cmd, bool write, bool quick)
 {
 	struct moneta_stripes *stripes = &cmd->dev->stripes;
 	unsigned int sum;
@@ -55,21 +57,25 @@ static __always_inline int copy_atomically(const struct moneta_command *cmd, boo
 
 	if (write) {
 		moneta_stripes_lock(stripes, cmd->address, cmd->length);
-		ret = copy(cmd, true, stripes);
+		ret = copy(cmd, true, stripes, quick);
 		moneta_stripes_unlock(stripes, cmd->address, cmd->length);
 		return ret;
 	}
 	sum = moneta_stripes_sum(stripes, cmd->address, cmd->length);
-	ret = copy(cmd, false, NULL);
+	ret = copy(cmd, false, NULL, quick);
 	if (!ret && unlikely(sum != moneta_stripes_sum(stripes, cmd->address, cmd->length)))
 		return CHORE_REDO;
 	return ret;
 }
 
-/* Returns zero, an error or a chore. With O_DIRECT, overlapping commands may mingle. */
-static __always_inline int moneta_move(const struct moneta_command *cmd, bool direct, bool write)
+/*
+ * Returns zero, an error or a chore. With O_DIRECT, overlapping commands may mingle.
+ * A @quick move leaves what is large enough for an engine to a second attempt.
+ */
+static __always_inline int moneta_move(const struct moneta_command *cmd, bool direct, bool write,
+				       bool quick)
 {
-	return direct ? copy(cmd, write, NULL) : copy_atomically(cmd, write);
+	return direct ? copy(cmd, write, NULL, quick) : copy_atomically(cmd, write, quick);
 }
 
 #endif /* MONETA_KMOD_MOVE_H */

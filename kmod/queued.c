@@ -265,14 +265,14 @@ static __always_inline bool begin_plain_read(struct queued *queued, struct io_ur
 }
 
 /* The commonest command, by a short cut. Returns zero if it has to start over the long way. */
-int moneta_queued_try_read(struct io_uring_cmd *ioucmd, unsigned int issue_flags)
+static __always_inline int try_plain_read(struct io_uring_cmd *ioucmd, unsigned int issue_flags)
 {
 	u64 word = READ_ONCE(moneta_command_sqe(ioucmd)->word);
 	struct moneta_channel *channel = ioucmd->file->private_data;
 	struct queued *queued;
 
 	if (MONETA_WORD_OP(word) != MONETA_OP_READ || ioucmd->cmd_op & ~MONETA_COOKIE_MASK ||
-	    !(issue_flags & IO_URING_F_NONBLOCK))
+	    !(issue_flags & IO_URING_F_NONBLOCK) || READ_ONCE(channel->dev->timed))
 		return 0;
 	queued = get_queued(channel);
 	if (unlikely(!queued))
@@ -284,4 +284,11 @@ int moneta_queued_try_read(struct io_uring_cmd *ioucmd, unsigned int issue_flags
 	moneta_stats_inc(channel->dev, commands);
 	submit(queued);
 	return -EIOCBQUEUED;
+}
+
+/* The ->uring_cmd() of a channel whose medium is not in memory. */
+int moneta_queued_issue(struct io_uring_cmd *ioucmd, unsigned int issue_flags)
+{
+	return try_plain_read(ioucmd, issue_flags) ?:
+						     moneta_transfer_issue_any(ioucmd, issue_flags);
 }

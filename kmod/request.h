@@ -120,7 +120,7 @@ static inline bool moneta_medium_can_poll(struct moneta_medium *medium)
 }
 
 int moneta_queued_attempt(const struct moneta_command *cmd, struct file *file, bool write);
-int moneta_queued_try_read(struct io_uring_cmd *ioucmd, unsigned int issue_flags);
+int moneta_queued_issue(struct io_uring_cmd *ioucmd, unsigned int issue_flags);
 void moneta_queued_free_spares(struct moneta_channel *channel);
 
 #endif /* MONETA_KMOD_REQUEST_H */

@@ -69,7 +69,7 @@ static ssize_t setting_store(struct device *chardev, struct device_attribute *at
 		return -ERANGE;
 	guard(spinlock_irqsave)(&dev->timing.lock);
 	WRITE_ONCE(*setting_of(chardev, attr), value);
-	moneta_device_retime(dev);
+	WRITE_ONCE(dev->timed, dev->timing.model || dev->settings.command_delay_ns);
 	return count;
 }
 

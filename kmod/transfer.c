@@ -11,7 +11,8 @@
 
 /* Runs inside the hold. Returns zero, an error or a chore. */
 static __always_inline int transfer(const struct moneta_command *cmd, struct moneta_hold *hold,
-				    struct span span, bool direct, bool write, bool modified)
+				    struct span span, bool direct, bool write, bool modified,
+				    bool quick)
 {
 	struct moneta_device *dev = cmd->dev;
 	unsigned int stamp = write ? moneta_cache_stamp(dev, cmd->address, cmd->length) : 0;
@@ -21,7 +22,7 @@ static __always_inline int transfer(const struct moneta_command *cmd, struct mon
 		return ret;
 	if (moneta_device_fails(dev, cmd->address, cmd->length, write))
 		return -EIO;
-	ret = moneta_move(cmd, direct, write);
+	ret = moneta_move(cmd, direct, write, quick);
 	if (!write || ret)
 		return ret;
 
@@ -34,7 +35,7 @@ static __always_inline int transfer(const struct moneta_command *cmd, struct mon
 }
 
 static __always_inline int attempt_in_memory(const struct moneta_command *cmd, struct file *file,
-					     bool write, bool modified)
+					     bool write, bool modified, bool quick)
 {
 	unsigned int flags = READ_ONCE(file->f_flags);
 	struct moneta_node node __uninitialized;
@@ -47,7 +48,7 @@ static __always_inline int attempt_in_memory(const struct moneta_command *cmd, s
 	if (unlikely(ret))
 		return ret;
 	span = span_of(cmd, &node);
-	ret = transfer(cmd, hold, span, flags & O_DIRECT, write, modified);
+	ret = transfer(cmd, hold, span, flags & O_DIRECT, write, modified, quick);
 	preempt_disable();
 	moneta_hold_leave(hold);
 	preempt_enable();
@@ -63,7 +64,7 @@ static __always_inline int attempt(const struct moneta_command *cmd, struct file
 {
 	if (unlikely(cmd->dev->waits))
 		return moneta_request_attempt(cmd, file, write, modified);
-	return attempt_in_memory(cmd, file, write, modified);
+	return attempt_in_memory(cmd, file, write, modified, false);
 }
 
 /* Returns zero, an error, a chore, or -EIOCBQUEUED if the rest is done when the medium is. */
@@ -205,20 +206,20 @@ static __always_inline int try_plain_read(struct io_uring_cmd *ioucmd)
 	if (MONETA_WORD_OP(word) != MONETA_OP_READ ||
 	    !moneta_command_copy(&cmd, ioucmd, IO_URING_F_NONBLOCK, word) ||
 	    !has_valid_length(&cmd) || cmd.control & ~(MONETA_COOKIE_MASK | MONETA_F_WAIT) ||
-	    !moneta_buffer_is_plain(&cmd))
+	    !moneta_buffer_is_plain(&cmd) || READ_ONCE(cmd.dev->timed))
 		return 0;
 	cmd.control &= MONETA_COOKIE_MASK;
 
 	CLASS(fd, f)(cmd.fd);
 	if (unlikely(!fd_file(f) || fsnotify_sb_has_watchers(file_inode(fd_file(f))->i_sb) ||
-		     attempt_in_memory(&cmd, fd_file(f), false, false)))
+		     attempt_in_memory(&cmd, fd_file(f), false, false, true)))
 		return 0;
 	moneta_stats_inc(cmd.dev, commands);
 	note_read(&cmd, fd_file(f));
 	return note_hit(&cmd);
 }
 
-static noinline int issue_any(struct io_uring_cmd *ioucmd, unsigned int issue_flags)
+noinline int moneta_transfer_issue_any(struct io_uring_cmd *ioucmd, unsigned int issue_flags)
 {
 	u64 word = READ_ONCE(moneta_command_sqe(ioucmd)->word);
 
@@ -229,23 +230,8 @@ static noinline int issue_any(struct io_uring_cmd *ioucmd, unsigned int issue_fl
 	return moneta_command_issue_other(ioucmd, issue_flags, word);
 }
 
-static noinline int issue_delayed(struct io_uring_cmd *ioucmd, unsigned int issue_flags,
-				  const struct moneta_device *dev)
-{
-	int ret = dev->waits && !READ_ONCE(dev->timed) ?
-			  moneta_queued_try_read(ioucmd, issue_flags) :
-			  0;
-
-	return ret ?: issue_any(ioucmd, issue_flags);
-}
-
-/* The channel's ->uring_cmd(). */
+/* The ->uring_cmd() of a channel whose medium is in memory. */
 int moneta_transfer_issue(struct io_uring_cmd *ioucmd, unsigned int issue_flags)
 {
-	const struct moneta_channel *channel = ioucmd->file->private_data;
-	const struct moneta_device *dev = channel->dev;
-
-	if (unlikely(!READ_ONCE(dev->instant)))
-		return issue_delayed(ioucmd, issue_flags, dev);
-	return try_plain_read(ioucmd) ?: issue_any(ioucmd, issue_flags);
+	return try_plain_read(ioucmd) ?: moneta_transfer_issue_any(ioucmd, issue_flags);
 }
