@@ -22,7 +22,6 @@
 struct devsim_reader {
 	u32 start, end; /* the pages that it has */
 	struct devsim_page *run;
-	struct bio bio;
 	struct bio_vec vecs[DIV_ROUND_UP(RUN_BYTES, PAGE_SIZE)];
 };
 
@@ -50,19 +49,19 @@ static int transfer(struct flash_lower *lower, struct devsim_reader *window, blk
 		    u64 offset, size_t from, size_t to)
 {
 	char *data = (char *)window->run;
-	struct bio *bio = &window->bio;
+	struct bio bio;
 	int ret;
 
-	bio_init(bio, lower->bdev, window->vecs, ARRAY_SIZE(window->vecs), opf);
-	bio->bi_iter.bi_sector = (offset + from) >> SECTOR_SHIFT;
+	bio_init(&bio, lower->bdev, window->vecs, ARRAY_SIZE(window->vecs), opf);
+	bio.bi_iter.bi_sector = (offset + from) >> SECTOR_SHIFT;
 	for (size_t at = from, length; at < to; at += length) {
 		length = min(to - at, PAGE_SIZE - offset_in_page(at));
-		__bio_add_page(bio, vmalloc_to_page(data + at), length, offset_in_page(at));
+		__bio_add_page(&bio, vmalloc_to_page(data + at), length, offset_in_page(at));
 	}
 	flush_kernel_vmap_range(data + from, to - from);
-	ret = submit_bio_wait(bio);
+	ret = submit_bio_wait(&bio);
 	invalidate_kernel_vmap_range(data + from, to - from);
-	bio_uninit(bio);
+	bio_uninit(&bio);
 	return ret ? -EIO : 0;
 }
 
