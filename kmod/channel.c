@@ -110,7 +110,6 @@ static struct moneta_channel *channel_alloc(struct moneta_device *dev)
 	channel->status = (void *)get_zeroed_page(GFP_CHANNEL);
 	channel->hits = alloc_percpu_gfp(u64, GFP_CHANNEL);
 	refcount_set(&channel->refs, 1);
-	spin_lock_init(&channel->spares_lock);
 	if (!channel->status || !channel->hits) {
 		moneta_channel_put(channel);
 		return NULL;

@@ -3,7 +3,7 @@
 #define MONETA_KMOD_CHANNEL_H
 
 #include <linux/fs.h>
-#include <linux/llist.h>
+#include <linux/list_bl.h>
 #include <linux/refcount.h>
 
 #include "device.h"
@@ -16,9 +16,8 @@ struct moneta_channel {
 	struct moneta_device *dev;
 	u32 id;
 	u64 __percpu *hits;
-	atomic_t queued;	  /* commands in flight that nobody waits for in the kernel */
-	struct llist_head spares; /* for queued.c */
-	spinlock_t spares_lock;	  /* among those who take one */
+	atomic_t queued;	     /* commands in flight that nobody waits for in the kernel */
+	struct hlist_bl_head spares; /* for queued.c; under its own lock */
 	/* The DMA buffer's pages. Set once, under channels_mutex, when it is first mapped. */
 	struct bio_vec *buffer;
 

@@ -58,9 +58,14 @@ struct moneta_medium {
 /* Describes the data of a read or write bio. */
 static inline void moneta_bio_to_iter(struct bio *bio, struct iov_iter *iter)
 {
+	unsigned int count = 0;
+	struct bvec_iter at;
+	struct bio_vec vec;
+
+	bio_for_each_bvec(vec, bio, at)
+		count++;
 	iov_iter_bvec(iter, op_is_write(bio_op(bio)) ? ITER_SOURCE : ITER_DEST,
-		      bio->bi_io_vec + bio->bi_iter.bi_idx, bio_segments(bio),
-		      bio->bi_iter.bi_size);
+		      bio->bi_io_vec + bio->bi_iter.bi_idx, count, bio->bi_iter.bi_size);
 	iter->iov_offset = bio->bi_iter.bi_bvec_done;
 }
 

@@ -47,16 +47,20 @@ void moneta_mirror_copy(struct moneta_mirror *mirror, struct moneta_table *copy)
 static __always_inline bool moneta_mirror_lookup(struct moneta_mirror *mirror, unsigned int channel,
 						 u64 address, struct moneta_node *copy)
 {
-	const struct moneta_node *node;
-	unsigned int seq;
+	/* With two exits, a failed look-up does not keep @copy in registers. */
+	for (;;) {
+		unsigned int seq = read_seqcount_begin(&mirror->seq);
+		const struct moneta_node *node = moneta_table_lookup(&mirror->table, channel,
+								     address);
 
-	do {
-		seq = read_seqcount_begin(&mirror->seq);
-		node = moneta_table_lookup(&mirror->table, channel, address);
-		if (likely(node))
+		if (likely(node)) {
 			*copy = *node;
-	} while (read_seqcount_retry(&mirror->seq, seq));
-	return node;
+			if (likely(!read_seqcount_retry(&mirror->seq, seq)))
+				return true;
+		} else if (!read_seqcount_retry(&mirror->seq, seq)) {
+			return false;
+		}
+	}
 }
 
 #endif /* MONETA_KMOD_MIRROR_H */

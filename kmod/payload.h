@@ -46,7 +46,8 @@ static __always_inline void moneta_payload_init_bio(struct moneta_payload *paylo
 	bio_init(bio, NULL, vecs, nr_vecs,
 		 (write ? REQ_OP_WRITE | REQ_SYNC | REQ_IDLE : REQ_OP_READ) | REQ_NOMERGE);
 	bio->bi_iter.bi_sector = (cmd->address - payload->lead) >> SECTOR_SHIFT;
-	bio->bi_ioprio = get_current_ioprio();
+	if (current->io_context) /* ionice */
+		bio->bi_ioprio = get_current_ioprio();
 }
 
 /* @snapshot asks for a copy. Returns -EAGAIN if one is needed and the command may not block. */
@@ -84,7 +85,7 @@ static __always_inline void moneta_payload_release(struct moneta_payload *payloa
 		moneta_payload_release_any(payload, used);
 		return;
 	}
-	if (used && bio_op(&payload->bio) == REQ_OP_READ)
+	if (used && bio_op(&payload->bio) == REQ_OP_READ && !folio_test_dirty(page_folio(*page)))
 		unpin_user_pages_dirty_lock(page, 1, true);
 	else
 		unpin_user_page(*page);

@@ -30,7 +30,7 @@ struct queued {
 	bool ended;		     /* for poll() */
 	struct moneta_polled polled; /* if its bio is set */
 	struct work_struct drain;
-	struct llist_node spare;
+	struct hlist_bl_node spare;
 };
 
 static void drain_work(struct work_struct *work);
@@ -38,15 +38,18 @@ static void drain_work(struct work_struct *work);
 /* A channel keeps as many as it has had in flight, which is cheaper than the slab. */
 static __always_inline struct queued *get_queued(struct moneta_channel *channel)
 {
-	struct llist_node *spare;
+	struct hlist_bl_node *spare;
 	struct queued *queued;
 
 	if (unlikely(atomic_read(&channel->queued) >= MAX_QUEUED))
 		return NULL;
-	scoped_guard(spinlock, &channel->spares_lock)
-		spare = llist_del_first(&channel->spares);
+	hlist_bl_lock(&channel->spares);
+	spare = hlist_bl_first(&channel->spares);
 	if (likely(spare))
-		return llist_entry(spare, struct queued, spare);
+		__hlist_bl_del(spare);
+	hlist_bl_unlock(&channel->spares);
+	if (likely(spare))
+		return hlist_bl_entry(spare, struct queued, spare);
 
 	queued = kmalloc(sizeof(*queued), GFP_NOWAIT | __GFP_ACCOUNT);
 	if (queued)
@@ -54,17 +57,19 @@ static __always_inline struct queued *get_queued(struct moneta_channel *channel)
 	return queued;
 }
 
-static void put_queued(struct moneta_channel *channel, struct queued *queued)
+static __always_inline void put_queued(struct moneta_channel *channel, struct queued *queued)
 {
-	llist_add(&queued->spare, &channel->spares);
+	hlist_bl_lock(&channel->spares);
+	hlist_bl_add_head(&queued->spare, &channel->spares);
+	hlist_bl_unlock(&channel->spares);
 }
 
 void moneta_queued_free_spares(struct moneta_channel *channel)
 {
-	struct queued *queued, *next;
+	struct hlist_bl_node *at, *next;
+	struct queued *queued;
 
-	llist_for_each_entry_safe(queued, next, llist_del_all(&channel->spares), spare)
-		kfree(queued);
+	hlist_bl_for_each_entry_safe(queued, at, next, &channel->spares, spare) kfree(queued);
 }
 
 static int conclude(struct queued *queued)
