@@ -44,6 +44,14 @@ struct dfs_sb_info {
 	struct dfs_update update;
 };
 
+/* Promised sectors on their way from folios to the bios that write them. */
+struct dfs_handover {
+	u32 in_bio;   /* of the ranges that the unfinished bio has */
+	u32 in_range; /* of the last range mapped, which may yet start another bio */
+	sector_t range_end;
+	u64 spare; /* of the rest of the folios */
+};
+
 struct dfs_inode_info {
 	/*
 	 * Changes once, when the file is promoted, under i_rwsem, the invalidate
@@ -52,12 +60,15 @@ struct dfs_inode_info {
 	u32 chunk;
 
 	atomic_t promised_folios;
-	struct mutex writeback_lock; /* held while writeback makes its bios */
-	u64 promised; /* sectors that it has taken from folios, and not yet given to a bio */
+	struct mutex writeback_lock;  /* held while writeback makes its bios */
+	struct dfs_handover handover; /* under it */
 
 	/* These two are as on the medium, and change under the update's lock. */
 	bool pending;	    /* set before the file grows, and until the inode is evicted */
 	loff_t stored_size; /* follows i_size once the data is written */
+
+	/* The size that dfs_write_inode() is about to store. A truncate lowers it. The same lock. */
+	loff_t written_to;
 
 	loff_t dense_to; /* no hole before this byte; lowered under the invalidate lock */
 	struct timespec64 born;
@@ -119,6 +130,7 @@ int dfs_begin_growth(struct inode *inode, loff_t start, loff_t end);
 void dfs_end_growth(struct inode *inode, loff_t end, bool written);
 int dfs_resize(struct inode *inode, loff_t size);
 int dfs_punch(struct inode *inode, loff_t start, loff_t end);
+int dfs_clear_past_end(struct inode *inode);
 u64 dfs_count_sectors(struct inode *inode);
 
 /* dir.c */

@@ -9,6 +9,8 @@
 
 #include "dfs.h"
 
+#define ACCESS_ATTRIBUTES (ATTR_MODE | ATTR_UID | ATTR_GID)
+
 static const struct inode_operations dfs_symlink_inode_operations = {
 	.get_link = page_get_link,
 	.getattr = dfs_getattr,
@@ -212,16 +214,23 @@ struct inode *dfs_new_inode(struct mnt_idmap *idmap, struct inode *dir, umode_t 
 /* A size is stored only after the data below it, so no crash leaves zeros in their place. */
 int dfs_write_inode(struct inode *inode, struct writeback_control *wbc)
 {
-	loff_t stored = READ_ONCE(DFS_I(inode)->stored_size), size = i_size_read(inode);
+	struct dfs_inode_info *info = DFS_I(inode);
 	struct dfs_update *update;
 	struct dfs_staged *staged;
+	loff_t stored, size;
 
+	/* The VFS makes one call at a time for each inode. */
+	scoped_guard(mutex, &DFS_SB(inode->i_sb)->update.lock) {
+		stored = info->stored_size;
+		size = i_size_read(inode);
+		info->written_to = size;
+	}
 	if (size > stored)
 		dfs_write_back(inode, stored, size - 1);
 	update = dfs_update_begin(inode->i_sb);
 	staged = dfs_update_inode(update, inode);
 	/* Only a truncate lowers it, along with its trim. */
-	staged->size = max(staged->size, min(size, i_size_read(inode)));
+	staged->size = max(staged->size, info->written_to);
 	return dfs_update_commit(update, DFS_TAKES_NONE);
 }
 
@@ -294,11 +303,25 @@ int dfs_getattr(struct mnt_idmap *idmap, const struct path *path, struct kstat *
 	return 0;
 }
 
+/* At once and together, so no crash leaves a setuid bit with a new owner or new contents. */
+static int set_access(struct mnt_idmap *idmap, struct inode *inode, const struct iattr *attr)
+{
+	struct dfs_update *update = dfs_update_begin(inode->i_sb);
+	struct iattr access = *attr;
+
+	access.ia_valid &= ACCESS_ATTRIBUTES | ATTR_CTIME;
+	setattr_copy(idmap, inode, &access);
+	dfs_update_inode(update, inode);
+	return dfs_update_commit(update, DFS_TAKES_NONE);
+}
+
 int dfs_setattr(struct mnt_idmap *idmap, struct dentry *dentry, struct iattr *attr)
 {
 	struct inode *inode = d_inode(dentry);
 	int ret = dfs_is_down(inode->i_sb) ? -EIO : setattr_prepare(idmap, dentry, attr);
 
+	if (!ret && attr->ia_valid & ACCESS_ATTRIBUTES)
+		ret = set_access(idmap, inode, attr);
 	if (!ret && attr->ia_valid & ATTR_SIZE && attr->ia_size != inode->i_size)
 		ret = dfs_resize(inode, attr->ia_size);
 	if (ret)

@@ -225,6 +225,7 @@ static int prepare_replacing(struct inode *inode, struct inode *victim)
 	if (S_ISDIR(victim->i_mode))
 		return dfs_dir_is_empty(victim) ? 0 : -ENOTEMPTY;
 	/* Programs count on a crash leaving the old contents or the new, even without fsync(). */
+	dfs_write_back(inode, 0, LLONG_MAX);
 	if (READ_ONCE(DFS_I(inode)->stored_size) < i_size_read(inode))
 		return sync_inode_metadata(inode, true);
 	return 0;

@@ -141,13 +141,20 @@ static void dfs_readahead(struct readahead_control *control)
 static int dfs_map_blocks(struct iomap_writepage_ctx *ctx, struct inode *inode, loff_t pos,
 			  unsigned int length)
 {
+	struct dfs_handover *handover = &DFS_I(inode)->handover;
+
 	if (atomic_read(&DFS_I(inode)->promised_folios)) {
 		/* The caller has it locked, so it is there. */
 		struct folio *folio = filemap_get_folio(inode->i_mapping, pos >> PAGE_SHIFT);
 
-		DFS_I(inode)->promised += take_promise(folio);
+		handover->spare += take_promise(folio);
 		folio_put(folio);
 	}
+	/* A range takes no more than it needs, so the folio's later ranges have their part. */
+	handover->in_bio += handover->in_range;
+	handover->in_range = min_t(u64, handover->spare, length >> SECTOR_SHIFT);
+	handover->spare -= handover->in_range;
+	handover->range_end = dfs_sector(inode, pos + length);
 	return dfs_iomap_begin(inode, pos, length, IOMAP_WRITE, &ctx->iomap, NULL);
 }
 
@@ -160,13 +167,17 @@ static void dfs_end_io(struct bio *bio)
 
 static int dfs_prepare_ioend(struct iomap_ioend *ioend, int status)
 {
-	struct dfs_inode_info *info = DFS_I(ioend->io_inode);
+	struct dfs_handover *handover = &DFS_I(ioend->io_inode)->handover;
 	struct bio *bio = &ioend->io_bio;
-	uintptr_t share = min_t(u64, info->promised, bio_sectors(bio));
 
-	lockdep_assert_held(&info->writeback_lock);
-	info->promised -= share;
-	bio->bi_private = (void *)share;
+	lockdep_assert_held(&DFS_I(ioend->io_inode)->writeback_lock);
+	/* iomap maps a range before it sends off the bio that the range does not continue. */
+	if (bio_end_sector(bio) == handover->range_end) {
+		handover->in_bio += handover->in_range;
+		handover->in_range = 0;
+	}
+	bio->bi_private = (void *)(uintptr_t)handover->in_bio;
+	handover->in_bio = 0;
 	bio->bi_opf |= MONETA_FLASH_REQ_PROMISED;
 	WRITE_ONCE(iomap_end_io, bio->bi_end_io);
 	bio->bi_end_io = dfs_end_io;
@@ -186,9 +197,10 @@ static int dfs_writepages(struct address_space *mapping, struct writeback_contro
 
 	guard(mutex)(&info->writeback_lock);
 	ret = iomap_writepages(mapping, wbc, &ctx, &dfs_writeback_ops);
-	/* For the parts of folios that were not dirty. */
-	release(mapping->host, info->promised);
-	info->promised = 0;
+	/* For the parts of folios that were not dirty, or could not be mapped. */
+	release(mapping->host,
+		info->handover.spare + info->handover.in_range + info->handover.in_bio);
+	info->handover = (struct dfs_handover){};
 	return ret;
 }
 

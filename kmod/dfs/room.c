@@ -113,10 +113,13 @@ void dfs_end_growth(struct inode *inode, loff_t end, bool written)
 	if (written) {
 		i_size_write(inode, end);
 		mark_inode_dirty(inode);
-	} else if (dfs_punch(inode, inode->i_size, LLONG_MAX)) {
-		/* The next growth would bring the remains to light. */
-		dfs_shut_down(inode->i_sb);
+		return;
 	}
+	/* The last sector is rewritten, and others may be writing the file's part of it. */
+	inode_dio_wait(inode);
+	/* The next growth would bring the remains to light. */
+	if (dfs_clear_past_end(inode))
+		dfs_shut_down(inode->i_sb);
 }
 
 /* A sector of which only a part is to be cleared. */
@@ -132,8 +135,8 @@ static int prepare_edge(struct inode *inode, loff_t start, loff_t end, struct ed
 	edge->sector = dfs_sector(inode, start);
 	if (start >= end || !moneta_flash_count_held(DFS_SB(inode->i_sb)->flash, edge->sector, 1))
 		return 0;
-	edge->data = kmalloc(SECTOR_SIZE, GFP_KERNEL);
-	ret = edge->data ? dfs_read(inode->i_sb, edge->sector, edge->data, 1) : -ENOMEM;
+	edge->data = kmalloc(SECTOR_SIZE, GFP_KERNEL | __GFP_NOFAIL);
+	ret = dfs_read(inode->i_sb, edge->sector, edge->data, 1);
 	if (!ret)
 		memset(edge->data + start % SECTOR_SIZE, 0, end - start);
 	return ret;
@@ -171,6 +174,7 @@ static int commit_cut(struct inode *inode, const struct cut *cut)
 	struct dfs_inode_info *info = DFS_I(inode);
 
 	WRITE_ONCE(info->dense_to, min(info->dense_to, round_down(cut->start, SECTOR_SIZE)));
+	info->written_to = min(info->written_to, inode->i_size);
 	staged->size = min(staged->size, inode->i_size);
 	for (int i = 0; i < ARRAY_SIZE(cut->edges); i++)
 		if (cut->edges[i].data)
@@ -206,6 +210,14 @@ static int cut_out(struct inode *inode, loff_t start, loff_t end, bool shrink)
 int dfs_punch(struct inode *inode, loff_t start, loff_t end)
 {
 	return cut_out(inode, start, end, false);
+}
+
+/* As dfs_punch(). A last sector that cannot be read shows nothing, and is left as it is. */
+int dfs_clear_past_end(struct inode *inode)
+{
+	if (!dfs_punch(inode, inode->i_size, LLONG_MAX))
+		return 0;
+	return dfs_punch(inode, round_up(inode->i_size, SECTOR_SIZE), LLONG_MAX);
 }
 
 int dfs_resize(struct inode *inode, loff_t size)

@@ -117,7 +117,7 @@ bool dfs_short_readahead(struct readahead_control *control)
 		if (bio)
 			submit_bio(bio);
 		bio = bio_alloc(inode->i_sb->s_bdev, bio_max_segs(readahead_count(control)),
-				REQ_OP_READ | REQ_RAHEAD, GFP_NOFS);
+				REQ_OP_READ | REQ_RAHEAD | REQ_ALLOC_CACHE, GFP_NOFS);
 		bio->bi_iter.bi_sector = dfs_sector(inode, folio_pos(folio));
 		bio->bi_end_io = end_readahead;
 		__bio_add_page(bio, &folio->page, folio_size(folio), 0);

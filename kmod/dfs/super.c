@@ -111,8 +111,8 @@ static int recover_inode(void *context, u32 number)
 		return PTR_ERR(inode);
 	inode_lock(inode);
 	filemap_invalidate_lock(inode->i_mapping);
-	if (S_ISREG(inode->i_mode))
-		ret = dfs_punch(inode, inode->i_size, LLONG_MAX);
+	if (S_ISREG(inode->i_mode) && inode->i_nlink)
+		ret = dfs_clear_past_end(inode);
 	if (!ret)
 		WRITE_ONCE(DFS_I(inode)->pending, true);
 	filemap_invalidate_unlock(inode->i_mapping);
@@ -121,7 +121,7 @@ static int recover_inode(void *context, u32 number)
 	return ret;
 }
 
-/* A read-only mount goes without: nothing that it can see is wrong. */
+/* A read-only mount writes nothing. Only past the end of a mapped file can it tell. */
 static int recover(struct super_block *sb)
 {
 	struct dfs_sb_info *sbi = DFS_SB(sb);
@@ -144,7 +144,8 @@ static struct inode *dfs_alloc_inode(struct super_block *sb)
 		return NULL;
 	info->chunk = 0;
 	atomic_set(&info->promised_folios, 0);
-	info->promised = 0;
+	info->handover = (struct dfs_handover){};
+	info->written_to = 0;
 	info->pending = false;
 	info->stored_size = 0;
 	info->dense_to = 0;

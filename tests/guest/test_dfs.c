@@ -358,13 +358,58 @@ TEST(data_that_a_crash_leaves_past_the_size_never_comes_to_light)
 
 TEST(a_file_that_replaces_another_has_its_data_after_a_crash)
 {
+	int fd;
+
 	create_with("old", "old text");
 	sync();
 	create_with("new", "new text");
 	must(rename("new", "old"));
+
+	/* This one's size is stored before its data is there. */
+	create_with("older", "old text");
+	fd = create("newer", 0);
+	must(ftruncate(fd, 8) | fsync(fd));
+	assert_int_equal(write(fd, "new text", 8), 8);
+	close(fd);
+	must(rename("newer", "older"));
+
 	crash();
 	remount();
 	assert_file("old", "new text", 8);
+	assert_file("older", "new text", 8);
+}
+
+static void write_to_program(void *unused __attribute__((unused)))
+{
+	assert_int_equal(write(must(open("program", O_WRONLY | O_DIRECT)), buffer, 512), 512);
+}
+
+TEST(no_crash_brings_back_the_setuid_bit_of_a_changed_file)
+{
+	create_with("program", "text");
+	must(chmod("program", 04777));
+	sync();
+	run_as_user(TEST_USER, write_to_program, NULL);
+	crash();
+	remount();
+	assert_int_equal(status_of("program").st_mode, S_IFREG | 0777);
+}
+
+TEST(an_unreadable_last_sector_does_not_keep_the_file_system_from_mounting)
+{
+	int fd = create("file", 0);
+	char address[24];
+
+	assert_int_equal(write(fd, buffer, 100), 100);
+	must(fsync(fd));
+	snprintf(address, sizeof(address), "%" PRIu64, physical_address(fd, 0));
+	crash();
+	close(fd);
+	disk_set(&test_disk, "fault_start", address);
+	disk_set(&test_disk, "fault_length", "512");
+	remount();
+	disk_set(&test_disk, "fault_length", "0");
+	assert_file("file", buffer, 100);
 }
 
 static void write_to_a_hole(void *map)
@@ -432,6 +477,12 @@ TEST(dirty_pages_that_are_thrown_away_give_their_space_back)
 	must(fallocate(fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, 5000, 100000));
 	assert_int_equal(pwrite(fd, buffer, MIB, MIB), MIB);
 	must(ftruncate(fd, MIB + 70000));
+	/* Overwrites and holes side by side in one writeback. */
+	must(fdatasync(fd));
+	for (size_t at = 0; at < 2 * MIB; at += 7 * BLOCK)
+		assert_int_equal(pwrite(fd, buffer, 3 * BLOCK, at), 3 * BLOCK);
+	must(fdatasync(fd));
+	assert_int_equal(pwrite(fd, buffer, MIB, 2 * MIB), MIB);
 	assert_errno(syscall(SYS_pwrite64, fd, (void *)8, BLOCK, 3 * MIB), EFAULT);
 	must(unlink("file"));
 	close(fd);
@@ -451,6 +502,9 @@ int main(void)
 		cmocka_unit_test(files_without_a_name_are_reclaimed_after_a_crash),
 		cmocka_unit_test(data_that_a_crash_leaves_past_the_size_never_comes_to_light),
 		cmocka_unit_test(a_file_that_replaces_another_has_its_data_after_a_crash),
+		cmocka_unit_test(no_crash_brings_back_the_setuid_bit_of_a_changed_file),
+		cmocka_unit_test(
+			an_unreadable_last_sector_does_not_keep_the_file_system_from_mounting),
 		cmocka_unit_test(a_full_device_refuses_the_write_itself_and_can_be_emptied),
 		cmocka_unit_test(dirty_pages_that_are_thrown_away_give_their_space_back),
 	};

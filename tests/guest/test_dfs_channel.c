@@ -192,7 +192,9 @@ TEST(a_failed_append_leaves_the_size)
 	snprintf(address, sizeof(address), "%llu", grant.extent.address + 2 * BLOCK);
 	disk_set(&test_disk, "fault_start", address);
 	disk_set(&test_disk, "fault_length", "512");
-	assert_refused(&raw, append(&grant, 2 * BLOCK, BLOCK, 0), EIO);
+	/* Clearing up rewrites the last sector, so no other command may be at work on it. */
+	assert_counts("stats/revocations", 1,
+		      assert_refused(&raw, append(&grant, 2 * BLOCK, BLOCK, 0), EIO));
 	disk_set(&test_disk, "fault_length", "0");
 	finish(fd, BLOCK);
 }

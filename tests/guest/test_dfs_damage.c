@@ -10,7 +10,7 @@
 
 #include "support/dfs.h"
 
-#define DEFAULT_ROUNDS 25
+#define DEFAULT_ROUNDS 15
 #define MAX_SECTORS    128
 
 /* All that the device holds. */
