@@ -91,6 +91,18 @@ static long parse(struct job *job, const char *name, off_t file_size)
 	return threads;
 }
 
+/* A large one is a huge page, or its cost would depend on how scattered free memory is. */
+static char *make_buffer(size_t size)
+{
+	size_t whole = size == LARGE ? 2 * LARGE : size;
+	char *buffer = aligned_alloc(whole, whole);
+
+	if (!buffer)
+		errx(1, "no memory for a buffer");
+	madvise(buffer, whole, MADV_HUGEPAGE);
+	return memset(buffer, 0x5a, size);
+}
+
 static void measure(const char *path, int fd, off_t file_size, char *name)
 {
 	struct job job = { .path = path };
@@ -102,12 +114,11 @@ static void measure(const char *path, int fd, off_t file_size, char *name)
 		workers[i] = (struct worker){
 			.job = &job,
 			.start = i * job.slice,
-			.buffer = aligned_alloc(PAGE, job.size),
+			.buffer = make_buffer(job.size),
 			.fd = open(path, O_RDWR | (job.direct ? O_DIRECT : 0)),
 		};
-		if (!workers[i].buffer || workers[i].fd < 0)
+		if (workers[i].fd < 0)
 			err(1, "%s", path);
-		memset(workers[i].buffer, 0x5a, job.size);
 	}
 	if (syncfs(fd) || posix_fadvise(fd, 0, 0, POSIX_FADV_DONTNEED))
 		errx(1, "cannot drop %s from the cache", path);

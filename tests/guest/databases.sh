@@ -26,7 +26,9 @@ database_case() {
 	run_case "$1 bypasses, stays intact and survives kill -9 on $2" run_trial "$@" true
 }
 
-# The same without the library.
-kernel_database_case() {
-	run_case "$1 stays intact and survives kill -9 on $2, without bypass" run_trial "$@" false
+# dfs_database_cases ENGINE[-VARIANT] WORKLOAD TRANSACTIONS
+dfs_database_cases() {
+	database_case "$1" dfs "$2" "$3"
+	run_case "$1 stays intact and survives kill -9 on dfs, without bypass" \
+		run_trial "$1" dfs "$2" "$3" false
 }
