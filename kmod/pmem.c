@@ -35,8 +35,9 @@ static __always_inline void *pmem_at(struct pmem *pmem, u64 address, size_t leng
 	long pages = dax_direct_access(pmem->dax, PHYS_PFN(pmem->start + address),
 				       PFN_UP(within + length), DAX_ACCESS, &data, pfn);
 
+	/* One bad sector spoils its page here. The kernel path reads the others, and can heal it. */
 	if (pages < 0)
-		return NULL;
+		return ERR_PTR(pages == -EHWPOISON ? -EOPNOTSUPP : -EIO);
 	*run = min_t(size_t, length, PFN_PHYS(pages) - within);
 	return data + within;
 }
@@ -50,8 +51,8 @@ static int copy_run(struct pmem *pmem, u64 address, struct iov_iter *iter)
 	size_t run, copied;
 	void *data = pmem_at(pmem, address, iov_iter_count(iter), &run, NULL);
 
-	if (!data)
-		return -EIO;
+	if (IS_ERR(data))
+		return PTR_ERR(data);
 	pagefault_disable();
 	if (iov_iter_rw(iter) == WRITE)
 		copied = _copy_from_iter_flushcache(data, run, iter);
@@ -142,7 +143,7 @@ static void *pmem_locate(struct moneta_medium *medium, u64 address, size_t lengt
 	pfn_t pfn;
 	void *data = pmem_at(to_pmem(medium), address, length, run, &pfn);
 
-	return data && pfn_t_has_page(pfn) ? data : NULL;
+	return !IS_ERR(data) && pfn_t_has_page(pfn) ? data : NULL;
 }
 
 static void pmem_flush(void *memory, size_t length)
