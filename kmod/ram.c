@@ -8,6 +8,7 @@
 #include <linux/slab.h>
 #include <linux/uaccess.h>
 #include <linux/uio.h>
+#include <linux/vmalloc.h>
 
 #include "copy/copier.h"
 #include "medium.h"
@@ -191,6 +192,13 @@ static bool memory_available(u64 size)
 	return available >= HEADROOM && size <= available - HEADROOM;
 }
 
+/* Tries harder than kvzalloc() for contiguous memory, which a copy engine needs. */
+static void *chunk_alloc(void)
+{
+	return kzalloc(CHUNK_SIZE, GFP_KERNEL | __GFP_NOWARN | __GFP_RETRY_MAYFAIL) ?:
+		       __vmalloc(CHUNK_SIZE, GFP_KERNEL | __GFP_NOWARN | __GFP_ZERO);
+}
+
 static int ram_fill(struct moneta_ram *ram)
 {
 	for (size_t i = 0; i < ram->nr_chunks; i++) {
@@ -199,7 +207,7 @@ static int ram_fill(struct moneta_ram *ram)
 		/* Others allocate too. Give up rather than wake the OOM killer. */
 		if (!memory_available(CHUNK_SIZE))
 			return -ENOMEM;
-		ram->chunks[i] = kvzalloc(CHUNK_SIZE, GFP_KERNEL | __GFP_NOWARN);
+		ram->chunks[i] = chunk_alloc();
 		if (!ram->chunks[i])
 			return -ENOMEM;
 		cond_resched();

@@ -75,7 +75,7 @@ static int add_lanes(struct moneta_engine *all, bool software)
 
 static struct moneta_engine *find_nearest(struct moneta_engine *all, int node)
 {
-	int best = NUMA_NO_NODE;
+	int best = all[node].nr_lanes ? node : NUMA_NO_NODE;
 
 	for (int other = 0; other < nr_node_ids; other++)
 		if (all[other].nr_lanes && (best == NUMA_NO_NODE ||

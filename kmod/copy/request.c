@@ -163,7 +163,7 @@ static bool schedule_copy(struct copy *copy, const struct moneta_stripes *held)
 		count(copy, unfit, 1);
 		return false;
 	}
-	/* Reclaim cannot wait for a driver, which may be allocating, or for one that is. */
+	/* Not for reclaim: stopping a lane may need a mutex under which drivers allocate. */
 	if (!(current->flags & PF_MEMALLOC) && !(held && moneta_stripes_have_sleepers(held)))
 		copy->lane = moneta_engine_claim(copy->node, setting(copy, copy_limit));
 	if (!copy->lane)

@@ -913,8 +913,6 @@ int main(void)
 {
 	int *failed = shared_alloc(sizeof(*failed));
 
-	/* The chunks of a new device are contiguous unless memory is fragmented. */
-	write_text("/proc/sys/vm/compact_memory", "1");
 	disk_create(&test_disk, "xfs");
 	run_and_destroy(run_on_ram, failed);
 	disk_use_backing(PMEM);

@@ -2,9 +2,11 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <json-c/json.h>
+#include <linux/mempolicy.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include <moneta/control.h>
@@ -20,6 +22,8 @@
 #include "size.h"
 #include "survey.h"
 #include "users.h"
+
+#define MAX_NODES 1024
 
 static const char *const directions[] = { "read", "write" };
 static const char *const places[] = { "local", "remote" };
@@ -97,12 +101,30 @@ static int survey_twin(struct survey *survey, int device, int twin)
 	return err;
 }
 
-/* One piece of RAM is like another, so a scratch device stands in, and this one is left alone. */
-static int survey_ram(struct survey *survey, int device)
+/* Without NUMA the calls fail, and are not needed. */
+static int create_twin(uint64_t node)
 {
 	struct moneta_create create = { .size = sizeof(create), .device_size = GAUGE_SPAN };
-	int err, twin = module_control(MONETA_IOC_CREATE, (unsigned long)&create);
+	unsigned long nodes[MAX_NODES / LONG_BIT] = { 0 };
+	int twin;
 
+	if (node < MAX_NODES)
+		nodes[node / LONG_BIT] = 1UL << node % LONG_BIT;
+	syscall(SYS_set_mempolicy, MPOL_PREFERRED, nodes, MAX_NODES + 1UL);
+	twin = module_control(MONETA_IOC_CREATE, (unsigned long)&create);
+	syscall(SYS_set_mempolicy, MPOL_DEFAULT, NULL, 0UL);
+	return twin;
+}
+
+/* A node's RAM is all alike, so a scratch device stands in, and this one is left alone. */
+static int survey_ram(struct survey *survey, int device)
+{
+	uint64_t node;
+	int twin, err = survey_read(device, "copy/node", &node);
+
+	if (err)
+		return err;
+	twin = create_twin(node);
 	if (twin < 0)
 		return fail(twin, "cannot create a scratch device of %s: %s",
 			    size_format(GAUGE_SPAN).text,
