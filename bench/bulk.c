@@ -19,6 +19,7 @@ struct job {
 	int fd, threads, calls;
 	off_t span;
 	bool write;
+	bool caller; /* time only what the calling threads spend on a CPU */
 	size_t least, most;
 	pthread_barrier_t start, end;
 };
@@ -27,7 +28,7 @@ struct thread {
 	pthread_t id;
 	struct job *job;
 	unsigned short seed[3];
-	int64_t start_ns, end_ns;
+	int64_t start_ns, end_ns, cpu_ns;
 };
 
 static void make_calls(struct thread *thread, void *buffer, int count)
@@ -62,6 +63,14 @@ static void *scattered_buffer(size_t size)
 	return buffer;
 }
 
+static int64_t thread_cpu_ns(void)
+{
+	struct timespec now;
+
+	clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
+	return now.tv_sec * 1000000000LL + now.tv_nsec;
+}
+
 static void *run_thread(void *argument)
 {
 	struct thread *thread = argument;
@@ -71,7 +80,9 @@ static void *run_thread(void *argument)
 	make_calls(thread, buffer, WARM_UP);
 	pthread_barrier_wait(&job->start);
 	thread->start_ns = workload_now_ns();
+	thread->cpu_ns = thread_cpu_ns();
 	make_calls(thread, buffer, job->calls);
+	thread->cpu_ns = thread_cpu_ns() - thread->cpu_ns;
 	thread->end_ns = workload_now_ns();
 	pthread_barrier_wait(&job->end);
 	munmap(buffer, job->most);
@@ -97,7 +108,7 @@ static void measure(struct job *job)
 {
 	size_t mean = (job->least + job->most) / 2;
 	struct thread threads[MAX_THREADS];
-	int64_t start = INT64_MAX, end = 0;
+	int64_t start = INT64_MAX, end = 0, cpu = 0;
 
 	job->calls = (int)MAX(MIN(CASE_BYTES / mean / job->threads, MAX_CALLS), 1);
 	for (int i = 0; i < job->threads; i++) {
@@ -109,20 +120,24 @@ static void measure(struct job *job)
 		pthread_join(threads[i].id, NULL);
 		start = MIN(start, threads[i].start_ns);
 		end = MAX(end, threads[i].end_ns);
+		cpu += threads[i].cpu_ns;
 	}
 	workload_print(job->write ? "write" : "read", (long)mean,
 		       (long)job->threads * (job->calls + WARM_UP),
-		       (double)(end - start) / job->threads / job->calls);
+		       (double)(job->caller ? cpu : end - start) / job->threads / job->calls);
 }
 
 int main(int argc, char **argv)
 {
-	struct job job = { .threads = argc > 3 ? (int)strtol(argv[1], NULL, 10) : 0 };
+	struct job job = { .caller = argc > 1 && !strcmp(argv[1], "--caller") };
 	struct stat file;
 
+	argc -= job.caller;
+	argv += job.caller;
+	job.threads = argc > 3 ? (int)strtol(argv[1], NULL, 10) : 0;
 	if (job.threads < 1 || job.threads > MAX_THREADS)
-		errx(2,
-		     "usage: bulk THREADS FILE {read|write}:BYTES[-BYTES]...  (writes destroy data)");
+		errx(2, "usage: bulk [--caller] THREADS FILE {read|write}:BYTES[-BYTES]...  "
+			"(writes destroy data)");
 	job.fd = open(argv[2], O_RDWR | O_DIRECT);
 	if (job.fd < 0 || fstat(job.fd, &file))
 		err(1, "%s", argv[2]);

@@ -8,6 +8,7 @@
 #   simple      every request by DMA, page by page
 #   fastmove    every optimisation, with the thresholds of the paper's machine
 #   tuned       what `moneta tune` has chosen on this one
+#   *-caller    only the calling thread's part of simple and of batched DMA, without the provider's
 #
 # Six threads with bulk and with mixed sizes, as in the paper's Figure 11. Each adds to the last:
 #   simple, +limit, +batch, +threshold, +split
@@ -28,9 +29,11 @@ dma_bytes() {
 
 # time_copies SERIES THREADS: a series is named for a path, so the device must confirm that.
 time_copies() {
-	local before
+	local before options=()
+
+	[[ $1 != *-caller ]] || options=(--caller)
 	before=$(dma_bytes)
-	time_bypass "$1" moneta run -- "$build/bench/bulk" "$2" "$mounts/moneta/file"
+	time_bypass "$1" moneta run -- "$build/bench/bulk" "${options[@]}" "$2" "$mounts/moneta/file"
 	case $1 in
 	tuned) ;;
 	cpu) (($(dma_bytes) == before)) || die "cpu used DMA" ;;
@@ -83,6 +86,11 @@ suite_round() {
 	by_size tuned "${TUNED[@]}" copy=auto
 	by_size simple copy=dma copy_limit=8 copy_batch=off
 	by_size fastmove "${PAPER[@]}"
+	# With one CPU the caller sleeps at once, so that no polling is counted.
+	if [[ $clock == count ]]; then
+		by_size simple-caller copy=dma copy_batch=off
+		by_size batch-caller copy=dma
+	fi
 
 	by_step cpu copy=cpu
 	by_step simple copy=dma copy_limit=8 copy_batch=off
