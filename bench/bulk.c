@@ -103,7 +103,7 @@ static void parse_case(struct job *job, const char *name)
 		errx(2, "%s: sizes are whole pages, and within the file", name);
 }
 
-/* Prints the mean size, and the elapsed time over the number of calls. */
+/* Prints the mean size, the number of timed calls, and the elapsed time for each. */
 static void measure(struct job *job)
 {
 	size_t mean = (job->least + job->most) / 2;
@@ -122,8 +122,7 @@ static void measure(struct job *job)
 		end = MAX(end, threads[i].end_ns);
 		cpu += threads[i].cpu_ns;
 	}
-	workload_print(job->write ? "write" : "read", (long)mean,
-		       (long)job->threads * (job->calls + WARM_UP),
+	workload_print(job->write ? "write" : "read", (long)mean, (long)job->threads * job->calls,
 		       (double)(job->caller ? cpu : end - start) / job->threads / job->calls);
 }
 

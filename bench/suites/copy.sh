@@ -8,6 +8,7 @@
 #   simple      every request by DMA, page by page
 #   fastmove    every optimisation, with the thresholds of the paper's machine
 #   tuned       what `moneta tune` has chosen on this one
+#   remote-only DMA is on, but for other nodes' CPUs: the cost of staying below a threshold
 #   *-caller    only the calling thread's part of simple and of batched DMA, without the provider's
 #
 # Six threads with bulk and with mixed sizes, as in the paper's Figure 11. Each adds to the last:
@@ -36,7 +37,7 @@ time_copies() {
 	time_bypass "$1" moneta run -- "$build/bench/bulk" "${options[@]}" "$2" "$mounts/moneta/file"
 	case $1 in
 	tuned) ;;
-	cpu) (($(dma_bytes) == before)) || die "cpu used DMA" ;;
+	cpu | remote-only) (($(dma_bytes) == before)) || die "$1 used DMA" ;;
 	*) (($(dma_bytes) > before)) || die "$1 did not use DMA" ;;
 	esac
 }
@@ -88,6 +89,7 @@ suite_round() {
 	by_size fastmove "${PAPER[@]}"
 	# With one CPU the caller sleeps at once, so that no polling is counted.
 	if [[ $clock == count ]]; then
+		by_size remote-only copy=auto copy_{read,write}_{local_size=0,remote_size=4k}
 		by_size simple-caller copy=dma copy_batch=off
 		by_size batch-caller copy=dma
 	fi

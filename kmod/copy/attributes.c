@@ -27,7 +27,7 @@ ssize_t moneta_copy_counter_show(struct device *chardev, struct device_attribute
 	if (copier)
 		for_each_possible_cpu(cpu)
 			sum += READ_ONCE(
-				*(u64 *)((void *)per_cpu_ptr(copier->stats, cpu) + offset));
+				*(u64 *)((void *)&per_cpu_ptr(copier->cpu, cpu)->stats + offset));
 	return sysfs_emit(buf, "%llu\n", sum);
 }
 

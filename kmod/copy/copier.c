@@ -10,15 +10,82 @@
 
 #define NEVER U32_MAX
 
-static u32 floor_of(const struct moneta_copy_settings *settings, u32 local, u32 remote)
+static u32 floor_of(const struct moneta_copy_settings *settings, bool write, bool remote)
 {
+	const u32 thresholds[2][2] = {
+		{ settings->copy_read_local_size, settings->copy_read_remote_size },
+		{ settings->copy_write_local_size, settings->copy_write_remote_size },
+	};
+
 	switch (settings->copy) {
 	case MONETA_COPY_DMA:
 		return MONETA_COPY_MIN_LENGTH;
 	case MONETA_COPY_AUTO:
-		return max_t(u32, min_not_zero(local, remote) ?: NEVER, MONETA_COPY_MIN_LENGTH);
+		return max_t(u32, thresholds[write][remote] ?: NEVER, MONETA_COPY_MIN_LENGTH);
 	default:
 		return NEVER;
+	}
+}
+
+static bool calls_for_engine(const struct moneta_copy_settings *settings)
+{
+	return min(min(floor_of(settings, false, false), floor_of(settings, false, true)),
+		   min(floor_of(settings, true, false), floor_of(settings, true, true))) != NEVER;
+}
+
+/* Returns the node of the memory at @address, or NUMA_NO_NODE, and how far that holds in @run. */
+static int node_at(const struct moneta_copier *copier, u64 address, size_t *run)
+{
+	int cookie = moneta_copier_keep_memory(copier);
+	void *memory = copier->ops->locate(copier->medium, address, copier->medium->size - address,
+					   run);
+	int node = memory ? page_to_nid(virt_to_page(memory)) : NUMA_NO_NODE;
+
+	moneta_copier_release_memory(copier, cookie);
+	if (!memory)
+		*run = SZ_2M;
+	return node;
+}
+
+static void find_nodes(const struct moneta_copier *copier, nodemask_t *nodes)
+{
+	size_t run;
+
+	for (u64 address = 0; address < copier->medium->size; address += run) {
+		int node = node_at(copier, address, &run);
+
+		if (node != NUMA_NO_NODE)
+			node_set(node, *nodes);
+		cond_resched();
+	}
+}
+
+/* The first of the medium's nodes. Each request goes by the node of its own bytes. */
+int moneta_copier_node(const struct moneta_copier *copier)
+{
+	nodemask_t nodes = NODE_MASK_NONE;
+
+	find_nodes(copier, &nodes);
+	return nodes_empty(nodes) ? first_online_node : first_node(nodes);
+}
+
+/* A CPU for which the medium is all local, or all remote, need not heed the other threshold. */
+static void set_floors(struct moneta_copier *copier)
+{
+	nodemask_t nodes = NODE_MASK_NONE;
+	int cpu;
+
+	if (copier->has_engines)
+		find_nodes(copier, &nodes);
+	for_each_possible_cpu(cpu) {
+		int node = cpu_to_mem(cpu);
+		bool local = node != NUMA_NO_NODE && node_isset(node, nodes);
+		bool remote = nodes_weight(nodes) > local;
+
+		for (int write = 0; write < 2; write++)
+			WRITE_ONCE(per_cpu_ptr(copier->cpu, cpu)->floor[write],
+				   min(local ? floor_of(&copier->settings, write, false) : NEVER,
+				       remote ? floor_of(&copier->settings, write, true) : NEVER));
 	}
 }
 
@@ -39,34 +106,18 @@ static int hold_engines(struct moneta_copier *copier, bool wanted)
 int moneta_copier_set(struct moneta_copier *copier, size_t field_offset, u32 value)
 {
 	struct moneta_copy_settings next;
-	u32 reads, writes;
 	int ret;
 
 	guard(mutex)(&copier->mutex);
 	next = copier->settings;
 	*(u32 *)((void *)&next + field_offset) = value;
-	reads = floor_of(&next, next.copy_read_local_size, next.copy_read_remote_size);
-	writes = floor_of(&next, next.copy_write_local_size, next.copy_write_remote_size);
-	ret = hold_engines(copier, reads != NEVER || writes != NEVER);
+	ret = hold_engines(copier, calls_for_engine(&next));
 	if (ret)
 		return ret;
 
 	WRITE_ONCE(*(u32 *)((void *)&copier->settings + field_offset), value);
-	WRITE_ONCE(copier->floor[READ], reads);
-	WRITE_ONCE(copier->floor[WRITE], writes);
+	set_floors(copier);
 	return 0;
-}
-
-/* Where the medium starts. Each request goes by the node of its own bytes. */
-int moneta_copier_node(const struct moneta_copier *copier)
-{
-	int cookie = moneta_copier_keep_memory(copier);
-	size_t run;
-	void *memory = copier->ops->locate(copier->medium, 0, 1, &run);
-	int node = memory ? page_to_nid(virt_to_page(memory)) : first_online_node;
-
-	moneta_copier_release_memory(copier, cookie);
-	return node;
 }
 
 #define INITIAL_SETTING(name, initial, least, largest) .name = initial,
@@ -77,17 +128,16 @@ int moneta_copier_create(struct moneta_medium *medium, const struct moneta_memor
 
 	if (!copier)
 		return -ENOMEM;
-	copier->stats = alloc_percpu(struct moneta_copy_stats);
-	if (!copier->stats) {
+	copier->cpu = alloc_percpu(struct moneta_copier_cpu);
+	if (!copier->cpu) {
 		kfree(copier);
 		return -ENOMEM;
 	}
-	copier->floor[READ] = NEVER;
-	copier->floor[WRITE] = NEVER;
 	copier->medium = medium;
 	copier->ops = ops;
 	copier->settings = (struct moneta_copy_settings){ MONETA_COPY_SETTINGS(INITIAL_SETTING) };
 	mutex_init(&copier->mutex);
+	set_floors(copier);
 	medium->copier = copier;
 	return 0;
 }
@@ -97,6 +147,6 @@ void moneta_copier_destroy(struct moneta_copier *copier)
 	if (!copier)
 		return;
 	hold_engines(copier, false);
-	free_percpu(copier->stats);
+	free_percpu(copier->cpu);
 	kfree(copier);
 }

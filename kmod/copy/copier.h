@@ -75,9 +75,13 @@ struct moneta_bandwidths {
 	u32 dma;
 };
 
+struct moneta_copier_cpu {
+	u32 floor[2]; /* of reads and of writes: from this CPU, no shorter one goes to an engine */
+	struct moneta_copy_stats stats;
+};
+
 struct moneta_copier {
-	u32 floor[2]; /* of reads and of writes: anything shorter is the CPU's */
-	struct moneta_copy_stats __percpu *stats;
+	struct moneta_copier_cpu __percpu *cpu;
 	struct moneta_medium *medium;
 	const struct moneta_memory_ops *ops;
 
@@ -110,12 +114,12 @@ static inline void moneta_copier_release_memory(const struct moneta_copier *copi
 static __always_inline bool moneta_copier_wants(const struct moneta_copier *copier, u32 length,
 						bool write)
 {
-	return unlikely(length >= READ_ONCE(copier->floor[write]));
+	return unlikely(length >= raw_cpu_read(copier->cpu->floor[write]));
 }
 
 static __always_inline void moneta_copier_count_cpu(struct moneta_copier *copier, size_t length)
 {
-	this_cpu_add(copier->stats->cpu_bytes, length);
+	this_cpu_add(copier->cpu->stats.cpu_bytes, length);
 }
 
 /*

@@ -2,6 +2,7 @@
 /* Mapping, submitting, awaiting and stopping a batch. Nothing here allocates. */
 
 #include <linux/dma-mapping.h>
+#include <linux/moduleparam.h>
 #include <linux/sched/stat.h>
 #include <linux/slab.h>
 #include <linux/wait_bit.h>
@@ -13,6 +14,10 @@
 /* Longer than a working engine takes for the longest command. */
 #define POLL_NS	     (500 * NSEC_PER_USEC)
 #define MAX_TIMEOUTS 3
+
+static bool copy_unchecked;
+module_param(copy_unchecked, bool, 0644);
+MODULE_PARM_DESC(copy_unchecked, "Also use copy engines whose driver hides errors (ptdma)");
 
 enum stop_method {
 	STOP_BY_TERMINATING,
@@ -26,15 +31,16 @@ struct moneta_lane_driver {
 	enum stop_method stop;
 	/* Asked for a status, it calls back for all that has ended, with or without interrupt. */
 	bool polls;
+	bool hides_errors; /* a failed copy looks like a good one */
 };
 
 static const struct moneta_lane_driver drivers[] = {
 	/* It cannot terminate, but resets a channel that is released. */
-	{ "ioatdma", STOP_BY_RELEASING, true },
+	{ "ioatdma", STOP_BY_RELEASING, .polls = true },
 	/* It cannot terminate, and a queue that is released keeps running. */
 	{ "idxd", STOP_BY_WAITING },
 	/* Its terminate frees the descriptors, but does not stop the hardware. */
-	{ "ptdma", STOP_BY_WAITING },
+	{ "ptdma", STOP_BY_WAITING, .hides_errors = true },
 	{ NULL, STOP_BY_TERMINATING },
 };
 
@@ -43,10 +49,21 @@ static bool is_driven_by(struct dma_chan *chan, const char *name)
 	return !strcmp(dev_driver_string(chan->device->dev), name);
 }
 
+static const struct moneta_lane_driver *driver_of(struct dma_chan *chan)
+{
+	const struct moneta_lane_driver *driver = drivers;
+
+	while (driver->name && !is_driven_by(chan, driver->name))
+		driver++;
+	return driver;
+}
+
 bool moneta_lane_can_use(struct dma_chan *chan, bool software)
 {
 	struct device *dev = dmaengine_get_dma_device(chan);
 
+	if (driver_of(chan)->hides_errors && !READ_ONCE(copy_unchecked))
+		return false;
 	/* Peripherals need the channels of their controllers. */
 	if (dma_has_cap(DMA_SLAVE, chan->device->cap_mask))
 		return false;
@@ -67,9 +84,7 @@ struct moneta_lane *moneta_lane_create(struct dma_chan *chan)
 	lane->chan = chan;
 	lane->dev = get_device(dev);
 	lane->software = is_driven_by(chan, MONETA_SOFTDMA_NAME);
-	lane->driver = drivers;
-	while (lane->driver->name && !is_driven_by(chan, lane->driver->name))
-		lane->driver++;
+	lane->driver = driver_of(chan);
 	for (size_t i = 0; i < ARRAY_SIZE(lane->subtasks); i++)
 		lane->subtasks[i].lane = lane;
 	return lane;
@@ -123,26 +138,35 @@ static unsigned int map(struct moneta_lane *lane, const struct moneta_span *span
 	return count;
 }
 
-static void end_subtask(struct moneta_subtask *subtask, bool failed)
+/* The first error stays. */
+static void note_error(struct moneta_lane *lane, int error)
+{
+	cmpxchg(&lane->error, 0, error);
+}
+
+static void end_subtask(struct moneta_subtask *subtask, int error)
 {
 	struct moneta_lane *lane = subtask->lane;
 
 	/* idxd may call back for a descriptor that it has also rejected. */
 	if (atomic_xchg(&subtask->ended, true))
 		return;
-	if (failed)
-		WRITE_ONCE(lane->failed, true);
+	if (error)
+		note_error(lane, error);
 	if (atomic_read(&lane->pending) == 1)
 		WRITE_ONCE(lane->finished_ns, ktime_get_ns());
 	/* The lane may be gone after this, but the wake-up only hashes its address. */
-	if (atomic_dec_and_test(&lane->pending) || failed)
+	if (atomic_dec_and_test(&lane->pending) || error)
 		wake_up_var(&lane->pending);
 }
 
 /* ioat and idxd leave the result's residue unset. */
 static void subtask_callback(void *subtask, const struct dmaengine_result *result)
 {
-	end_subtask(subtask, result->result != DMA_TRANS_NOERROR);
+	if (result->result == DMA_TRANS_NOERROR)
+		end_subtask(subtask, 0);
+	else
+		end_subtask(subtask, result->result == DMA_TRANS_ABORTED ? -ECANCELED : -EIO);
 }
 
 /*
@@ -159,8 +183,10 @@ static bool submit_subtask(struct moneta_lane *lane, dma_addr_t to, dma_addr_t f
 	dma_cookie_t cookie;
 
 	descriptor = dmaengine_prep_dma_memcpy(lane->chan, to, from, length, flags);
-	if (!descriptor)
+	if (!descriptor) {
+		note_error(lane, -EBUSY);
 		return false;
+	}
 	descriptor->callback_result = subtask_callback;
 	descriptor->callback_param = subtask;
 	atomic_set(&subtask->ended, false);
@@ -168,7 +194,7 @@ static bool submit_subtask(struct moneta_lane *lane, dma_addr_t to, dma_addr_t f
 
 	cookie = dmaengine_submit(descriptor);
 	if (dma_submit_error(cookie)) {
-		end_subtask(subtask, true);
+		end_subtask(subtask, -EIO);
 		/* A late callback would be taken for that of another batch. */
 		lane->broken = true;
 		return false;
@@ -179,7 +205,7 @@ static bool submit_subtask(struct moneta_lane *lane, dma_addr_t to, dma_addr_t f
 }
 
 /* The medium is contiguous, so only the buffer's segments and the end of a run cut a subtask. */
-static bool submit_pairs(struct moneta_lane *lane, const struct moneta_span *span)
+static void submit_pairs(struct moneta_lane *lane, const struct moneta_span *span)
 {
 	struct scatterlist *segment = lane->pages.segments;
 	size_t left = iov_iter_count(&span->buffer), in_segment = 0, in_run = 0;
@@ -194,7 +220,7 @@ static bool submit_pairs(struct moneta_lane *lane, const struct moneta_span *spa
 		left -= length;
 		if (!submit_subtask(lane, write ? medium : buffer, write ? buffer : medium, length,
 				    !left))
-			return false;
+			return;
 		in_segment += length;
 		if (in_segment == sg_dma_len(segment)) {
 			segment = sg_next(segment);
@@ -206,7 +232,6 @@ static bool submit_pairs(struct moneta_lane *lane, const struct moneta_span *spa
 			in_run = 0;
 		}
 	}
-	return true;
 }
 
 static bool is_aligned(const struct moneta_lane *lane, const struct moneta_span *span)
@@ -215,7 +240,7 @@ static bool is_aligned(const struct moneta_lane *lane, const struct moneta_span 
 				   (unsigned long)span->runs[0].memory, span->runs[0].length);
 }
 
-/* Fails only if the engine has been given nothing. Otherwise moneta_lane_finish() must follow. */
+/* Fails only if the engine has been given nothing. lane.h says what must follow otherwise. */
 int moneta_lane_start(struct moneta_lane *lane, const struct moneta_span *span)
 {
 	int ret;
@@ -231,12 +256,11 @@ int moneta_lane_start(struct moneta_lane *lane, const struct moneta_span *span)
 	}
 
 	atomic_set(&lane->pending, 0);
-	lane->failed = false;
+	lane->error = 0;
 	lane->nr_subtasks = 0;
 	lane->started_ns = ktime_get_ns();
 	lane->finished_ns = lane->started_ns;
-	if (!submit_pairs(lane, span))
-		WRITE_ONCE(lane->failed, true);
+	submit_pairs(lane, span);
 	dma_async_issue_pending(lane->chan);
 	return 0;
 }
@@ -249,7 +273,7 @@ static bool is_idle(struct moneta_lane *lane)
 
 static bool is_decided(struct moneta_lane *lane)
 {
-	return is_idle(lane) || READ_ONCE(lane->failed);
+	return is_idle(lane) || READ_ONCE(lane->error);
 }
 
 /*
@@ -274,40 +298,46 @@ static bool wait_for(struct moneta_lane *lane, bool (*done)(struct moneta_lane *
 	}
 }
 
-/* Returns only when the engine has let go of the memory. */
+/* After an error, the destination may hold anything. -EBUSY: the driver was out of descriptors. */
+int moneta_lane_wait(struct moneta_lane *lane, u64 timeout_ns)
+{
+	if (!wait_for(lane, is_decided, timeout_ns))
+		note_error(lane, -ETIMEDOUT);
+	return READ_ONCE(lane->error);
+}
+
 static void stop(struct moneta_lane *lane, u64 timeout_ns)
 {
-	if (lane->driver->stop == STOP_BY_TERMINATING && !dmaengine_terminate_sync(lane->chan))
-		return;
-	if (wait_for(lane, is_idle, timeout_ns))
-		return;
-	if (lane->driver->stop == STOP_BY_RELEASING) {
+	switch (lane->driver->stop) {
+	case STOP_BY_TERMINATING:
+		if (!dmaengine_terminate_sync(lane->chan))
+			return;
+		break;
+	case STOP_BY_RELEASING:
+		/* An error halts the channel, but the watchdog aborts first and resets later. */
+		if (lane->error != -ECANCELED && wait_for(lane, is_idle, timeout_ns))
+			return;
 		dma_release_channel(lane->chan);
 		lane->chan = NULL;
 		lane->broken = true;
 		return;
+	case STOP_BY_WAITING:
+		break;
 	}
+	if (wait_for(lane, is_idle, timeout_ns))
+		return;
 	/* A late write would undo newer data, or land in somebody else's page. */
 	dev_warn_ratelimited(lane->dev, "waiting for a late copy, which cannot be stopped\n");
 	wait_for(lane, is_idle, U64_MAX);
 }
 
-/* Returns -EIO or -ETIMEDOUT if the destination may hold anything, and must be copied again. */
-int moneta_lane_finish(struct moneta_lane *lane, const struct moneta_span *span, u64 timeout_ns)
+/* Returns only when the engine has let go of the memory. */
+void moneta_lane_end(struct moneta_lane *lane, const struct moneta_span *span, u64 timeout_ns)
 {
-	int ret = 0;
-
-	if (!wait_for(lane, is_decided, timeout_ns))
-		ret = -ETIMEDOUT;
-	else if (READ_ONCE(lane->failed))
-		ret = -EIO;
-	if (ret)
+	if (lane->error)
 		stop(lane, timeout_ns);
 	unmap(lane, span, span->nr_runs);
-	moneta_pages_put(&lane->pages, !writes_medium(span));
-
-	lane->timeouts = ret == -ETIMEDOUT ? lane->timeouts + 1 : 0;
+	lane->timeouts = lane->error == -ETIMEDOUT ? lane->timeouts + 1 : 0;
 	if (lane->timeouts == MAX_TIMEOUTS)
 		lane->broken = true;
-	return ret;
 }

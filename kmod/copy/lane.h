@@ -43,7 +43,7 @@ struct moneta_lane {
 
 	/* The batch in flight. Callbacks write the first three. */
 	atomic_t pending;
-	bool failed;
+	int error;
 	u64 finished_ns;
 	u64 started_ns;
 	dma_cookie_t last_cookie;
@@ -57,7 +57,9 @@ bool moneta_lane_can_use(struct dma_chan *chan, bool software);
 struct moneta_lane *moneta_lane_create(struct dma_chan *chan);
 void moneta_lane_destroy(struct moneta_lane *lane);
 
+/* The steps of a batch. After the last, the caller puts the lane's pages. */
 int moneta_lane_start(struct moneta_lane *lane, const struct moneta_span *span);
-int moneta_lane_finish(struct moneta_lane *lane, const struct moneta_span *span, u64 timeout_ns);
+int moneta_lane_wait(struct moneta_lane *lane, u64 timeout_ns);
+void moneta_lane_end(struct moneta_lane *lane, const struct moneta_span *span, u64 timeout_ns);
 
 #endif /* MONETA_KMOD_COPY_LANE_H */

@@ -38,7 +38,7 @@ struct copy {
 };
 
 #define setting(copy, name)	   READ_ONCE((copy)->copier->settings.name)
-#define count(copy, field, amount) this_cpu_add((copy)->copier->stats->field, amount)
+#define count(copy, field, amount) this_cpu_add((copy)->copier->cpu->stats.field, amount)
 
 static struct iov_iter slice(const struct iov_iter *buffer, size_t start, size_t end)
 {
@@ -194,49 +194,81 @@ static void flush(const struct copy *copy, const struct moneta_span *span)
 	count(copy, flushed_bytes, iov_iter_count(&span->buffer));
 }
 
-static bool finish_batch(const struct copy *copy, const struct moneta_span *span)
+/* From the pinned pages, since the buffer's addresses may fault by now. */
+static int redo_by_cpu(const struct copy *copy, size_t start)
 {
-	int ret = moneta_lane_finish(copy->lane, span,
-				     (u64)setting(copy, copy_timeout_ms) * NSEC_PER_MSEC);
+	struct moneta_medium *medium = copy->copier->medium;
+	struct moneta_pages *pages = &copy->lane->pages;
 
+	for (unsigned int i = 0; i < pages->nr_segments; i++) {
+		struct scatterlist *segment = &pages->segments[i];
+		struct iov_iter iter;
+		struct bio_vec bvec;
+		int ret;
+
+		bvec_set_page(&bvec, sg_page(segment), segment->length, segment->offset);
+		iov_iter_bvec(&iter, copy->write ? ITER_SOURCE : ITER_DEST, &bvec, 1, bvec.bv_len);
+		ret = medium->ops->copy_iter(medium, copy->address + start, &iter);
+		if (ret)
+			return ret;
+		count(copy, cpu_bytes, bvec.bv_len);
+		start += bvec.bv_len;
+	}
+	return 0;
+}
+
+/* @span is at @start in the request. Fails only if the CPU cannot copy it either. */
+static int finish_batch(const struct copy *copy, const struct moneta_span *span, size_t start)
+{
+	u64 timeout_ns = (u64)setting(copy, copy_timeout_ms) * NSEC_PER_MSEC;
+	int ret = moneta_lane_wait(copy->lane, timeout_ns);
+
+	/* Counted first, since stopping may take long. */
 	if (ret == -ETIMEDOUT)
 		count(copy, timeouts, 1);
+	else if (ret == -EBUSY)
+		count(copy, busy, 1);
 	else if (ret)
 		count(copy, errors, 1);
-	if (ret)
-		return false;
-	if (copy->write)
-		flush(copy, span);
-	count(copy, dma_bytes, iov_iter_count(&span->buffer));
-	return true;
+	moneta_lane_end(copy->lane, span, timeout_ns);
+
+	if (ret) {
+		ret = redo_by_cpu(copy, start);
+	} else {
+		if (copy->write)
+			flush(copy, span);
+		count(copy, dma_bytes, iov_iter_count(&span->buffer));
+	}
+	moneta_pages_put(&copy->lane->pages, !copy->write);
+	return ret;
 }
 
 static void note_split(const struct copy *copy, u64 cpu_ns)
 {
 	struct moneta_bandwidths *measured = &copy->copier->bandwidths[copy->remote];
 	const struct moneta_lane *lane = copy->lane;
-	size_t by_dma = copy->end - copy->start;
 
-	note_bandwidth(&measured->cpu, copy->length - by_dma, cpu_ns);
-	note_bandwidth(&measured->dma, by_dma, lane->finished_ns - lane->started_ns);
+	note_bandwidth(&measured->cpu, copy->length - copy->end, cpu_ns);
+	note_bandwidth(&measured->dma, copy->end - copy->start,
+		       lane->finished_ns - lane->started_ns);
 	count(copy, splits, 1);
 }
 
+/* These two copy the span and what follows it. */
 static int run_batched(const struct copy *copy)
 {
 	u64 cpu_ns;
 	int ret;
 
 	if (!start_batch(copy, &copy->span))
-		return copy_by_cpu(copy, 0, copy->length);
+		return copy_by_cpu(copy, copy->start, copy->length);
 
 	cpu_ns = ktime_get_ns();
-	ret = copy_by_cpu(copy, 0, copy->start) ?: copy_by_cpu(copy, copy->end, copy->length);
+	ret = copy_by_cpu(copy, copy->end, copy->length);
 	cpu_ns = ktime_get_ns() - cpu_ns;
 
-	if (!finish_batch(copy, &copy->span))
-		return ret ?: copy_by_cpu(copy, copy->start, copy->end);
-	if (copy->split && !ret)
+	ret = finish_batch(copy, &copy->span, copy->start) ?: ret;
+	if (copy->split && !ret && !copy->lane->error)
 		note_split(copy, cpu_ns);
 	return ret;
 }
@@ -248,18 +280,23 @@ static int run_piecewise(const struct copy *copy)
 	struct moneta_span piece = { .nr_runs = 1 };
 	struct moneta_run *run = piece.runs;
 	size_t at = copy->start;
+	int ret = 0;
 
-	for (; at < copy->end; at += run->length) {
+	while (at < copy->end) {
 		size_t length = min(moneta_pages_first_piece(&rest),
 				    PAGE_SIZE - offset_in_page(copy->address + at));
 
 		run->memory = locate(copy, at, at + length, &run->length);
-		piece.buffer = slice(&rest, 0, run->length);
-		if (!start_batch(copy, &piece) || !finish_batch(copy, &piece))
+		piece.buffer = slice(&rest, 0, length);
+		if (!run->memory || !start_batch(copy, &piece))
 			break;
-		iov_iter_advance(&rest, run->length);
+		ret = finish_batch(copy, &piece, at);
+		iov_iter_advance(&rest, length);
+		at += length;
+		if (copy->lane->error)
+			break;
 	}
-	return copy_by_cpu(copy, 0, copy->start) ?: copy_by_cpu(copy, at, copy->length);
+	return ret ?: copy_by_cpu(copy, at, copy->length);
 }
 
 static int run_on_lane(const struct copy *copy, struct moneta_stripes *held)
@@ -268,7 +305,10 @@ static int run_on_lane(const struct copy *copy, struct moneta_stripes *held)
 
 	if (held)
 		moneta_stripes_let_sleep(held, copy->address, copy->length);
-	ret = copy->batched ? run_batched(copy) : run_piecewise(copy);
+	/* The head goes first, so that a write that faults has changed only a prefix, as ever. */
+	ret = copy_by_cpu(copy, 0, copy->start);
+	if (!ret)
+		ret = copy->batched ? run_batched(copy) : run_piecewise(copy);
 	moneta_engine_unclaim(copy->lane);
 	if (held)
 		preempt_disable();
@@ -308,9 +348,16 @@ int moneta_copy_bio(struct moneta_copier *copier, struct bio *bio)
 {
 	u64 address = bio->bi_iter.bi_sector << SECTOR_SHIFT;
 	struct iov_iter rest;
+	struct bvec_iter at;
+	struct bio_vec bvec;
 	int ret = 0;
 
 	moneta_bio_to_iter(bio, &rest);
+	/* That counts pages, with which iov_iter_advance() would read past the array. */
+	rest.nr_segs = 0;
+	bio_for_each_bvec(bvec, bio, at)
+		rest.nr_segs++;
+
 	while (iov_iter_count(&rest) && !ret) {
 		size_t left = iov_iter_count(&rest);
 		size_t length = round_up(left / DIV_ROUND_UP(left, MONETA_MAX_LENGTH), SECTOR_SIZE);

@@ -2,7 +2,7 @@
 /*
  * A dmaengine provider that copies in a kernel worker, for machines that have no
  * copy engine. It gains no speed. It is there to test clients: it can be slow,
- * fail in each way that the API allows, and have the quirks of two real drivers.
+ * fail in each way that the API allows, and have the quirks of the real drivers.
  */
 
 #include <linux/dma-direct.h>
@@ -32,7 +32,7 @@ MODULE_PARM_DESC(reject_every, "One in so many cannot be submitted");
 
 static char *like = MONETA_SOFTDMA_NAME;
 module_param(like, charp, 0444);
-MODULE_PARM_DESC(like, "Take the name and the quirks of ioatdma or idxd");
+MODULE_PARM_DESC(like, "Take the name and the quirks of ioatdma, idxd or ptdma");
 
 static const struct manner {
 	const char *name;
@@ -43,6 +43,7 @@ static const struct manner {
 	{ MONETA_SOFTDMA_NAME, .terminates = true },
 	{ "ioatdma", .always_calls_back = true },
 	{ "idxd", .unordered = true },
+	{ "ptdma", .always_calls_back = true },
 };
 
 struct descriptor {
@@ -363,7 +364,7 @@ static int __init softdma_init(void)
 		if (!strcmp(like, manners[i].name))
 			manner = &manners[i];
 	if (!manner) {
-		pr_err(MONETA_SOFTDMA_NAME ": like= takes ioatdma or idxd\n");
+		pr_err(MONETA_SOFTDMA_NAME ": like= takes ioatdma, idxd or ptdma\n");
 		return -EINVAL;
 	}
 

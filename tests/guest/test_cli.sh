@@ -87,7 +87,7 @@ config_trace() {
 
 every_command_has_help() {
 	local command
-	for command in up down doctor list create destroy run stat trace; do
+	for command in up down doctor list create destroy run stat trace tune; do
 		assert_match "$(moneta "$command" --help)" "^Usage: moneta $command.*Example:"
 		assert_contains "$(moneta --help)" "  $command "
 	done

@@ -526,6 +526,32 @@ TEST(a_buffer_that_cannot_be_pinned_at_once_is_no_obstacle)
 	must(unlink("other"));
 }
 
+/* Only a prefix may change, as on the CPU, and never to what a failed engine has left. */
+TEST(a_write_that_faults_in_a_fringe_leaves_nothing_else_behind)
+{
+	size_t length = 16 * PAGE;
+	unsigned char *buffer;
+
+	begin();
+	buffer = map(length + 2 * PAGE, MAP_PRIVATE | MAP_ANONYMOUS, -1) + PAGE;
+	must(mprotect(buffer - PAGE, PAGE, PROT_NONE));
+	must(mprotect(buffer + length, PAGE, PROT_NONE));
+	for (int batch = 0; batch < 2; batch++) {
+		set_number("copy_batch", batch);
+		rng_fill(&rng, buffer, length);
+		assert_int_equal(raw_run(&raw, command(true, buffer - 10, length, PAGE - 10)),
+				 -EFAULT);
+		verify(2 * length, 0);
+
+		inject("fail_every", 1);
+		prepare_write(buffer, length, PAGE);
+		assert_int_equal(raw_run(&raw, command(true, buffer, length + 10, PAGE)), -EFAULT);
+		inject("fail_every", 0);
+		verify(2 * length, 0);
+	}
+	must(munmap(buffer - PAGE, length + 2 * PAGE));
+}
+
 /* A command in a process of its own. Its buffer is shared with the test. */
 struct job {
 	bool write;
@@ -661,14 +687,17 @@ TEST(a_copy_that_has_timed_out_is_stopped)
 
 TEST(a_copy_that_cannot_be_stopped_is_waited_for)
 {
+	uint64_t timeouts;
 	struct job job;
 
 	begin();
+	timeouts = counter("stats/copy_timeouts");
 	load_provider("idxd");
 	prepare_to_hang();
 	set_number("copy_timeout_ms", 1);
 	job = start_hanging_job(true, 256 * KIB, 0);
-	usleep(100000);
+	wait_until(counter("stats/copy_timeouts") > timeouts);
+	usleep(50000);
 	assert_true(is_running(&job));
 	inject("hang_every", 0);
 	end_job(&job);
@@ -861,6 +890,7 @@ static const struct CMUnitTest on_ram[] = {
 	cmocka_unit_test(a_read_is_split_by_the_measured_bandwidths),
 	cmocka_unit_test(channels_take_turns),
 	cmocka_unit_test(a_buffer_that_cannot_be_pinned_at_once_is_no_obstacle),
+	cmocka_unit_test(a_write_that_faults_in_a_fringe_leaves_nothing_else_behind),
 	cmocka_unit_test(a_process_killed_in_mid_copy_keeps_its_pages_until_the_engine_is_done),
 	cmocka_unit_test(a_copy_that_has_timed_out_is_stopped),
 	cmocka_unit_test(a_copy_that_cannot_be_stopped_is_waited_for),

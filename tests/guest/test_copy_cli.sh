@@ -52,6 +52,21 @@ dma_takes_the_provider_and_says_so() {
 	moneta destroy "$second"
 }
 
+an_engine_that_hides_errors_needs_consent() {
+	local device consent=/sys/module/moneta/parameters/copy_unchecked
+	needs_dmaengine
+	device=$(moneta create --size 8M)
+	[[ ! -e $PROVIDER ]] || rmmod moneta_softdma
+	insmod "$MONETA_BUILD/lib/moneta/moneta_softdma.ko" like=ptdma
+	assert_refused 'no DMA channel can be used' moneta set "$device" copy=dma
+	echo 1 >$consent
+	assert_eq "$(moneta set "$device" copy=dma 2>&1)" ''
+	echo 0 >$consent
+	assert_eq "$(counter "$device" copy/engine)" ptdma
+	moneta destroy "$device"
+	rmmod moneta_softdma
+}
+
 a_profile_keeps_the_cpu() {
 	local device
 	device=$(moneta create --size 8M --profile moneta-d --set copy=cpu)
@@ -150,6 +165,7 @@ head -c 2M /dev/urandom >data
 
 run_case "the CPU copies unless told otherwise" the_cpu_copies_unless_told_otherwise
 run_case "copy=dma takes the provider, and says so" dma_takes_the_provider_and_says_so
+run_case "an engine that hides errors needs consent" an_engine_that_hides_errors_needs_consent
 run_case "a device with a profile keeps to the CPU" a_profile_keeps_the_cpu
 run_case "tune turns a failing engine off" tune_a_failing_engine --size 16M --mkfs ext4
 run_case "tune turns a failing engine off on persistent memory" tune_on_persistent_memory
