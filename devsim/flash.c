@@ -132,8 +132,7 @@ static int measure(const struct devsim_flash *flash, const struct devsim_update 
 	return *written > flash->geometry.max_write ? -E2BIG : 0;
 }
 
-/* At least as much as the update adds to what is held. */
-static __u64 growth(const struct devsim_flash *flash, const struct devsim_update *update)
+__u64 devsim_flash_growth(const struct devsim_flash *flash, const struct devsim_update *update)
 {
 	bool moved = false;
 	__u64 sum = 0;
@@ -243,6 +242,32 @@ static bool trims_a_hole(const struct devsim_flash *flash, const struct devsim_u
 	       !devsim_map_first(&flash->map, change->address, change->count, &extent);
 }
 
+static bool covers_an_extent(const struct devsim_flash *flash, __u64 start, __u64 end)
+{
+	__u64 before = start - (start != 0);
+	struct devsim_extent extent;
+	struct devsim_walk walk;
+
+	devsim_walk_start(&walk, &flash->map, before, end + 1 - before);
+	while (devsim_walk_next(&walk, &extent))
+		if (extent.address >= start && devsim_extent_end(&extent) <= end)
+			return true;
+	return false;
+}
+
+/* Deleting is the way out for a map that has outgrown its memory. */
+static bool drops_an_extent(const struct devsim_flash *flash, const struct devsim_update *update)
+{
+	for (unsigned int i = 0; i < update->count; i++) {
+		const struct devsim_change *change = &update->changes[i];
+
+		if (change->kind == MONETA_FLASH_TRIM &&
+		    covers_an_extent(flash, change->address, change->address + change->count))
+			return true;
+	}
+	return false;
+}
+
 int devsim_flash_update(struct devsim_flash *flash, const struct devsim_update *update)
 {
 	__u64 written = 0, logged = 0;
@@ -252,7 +277,9 @@ int devsim_flash_update(struct devsim_flash *flash, const struct devsim_update *
 		return err;
 	if (flash->error || !logged || trims_a_hole(flash, update))
 		return note_failure(flash, 0);
-	if (written > update->room && growth(flash, update) > update->room)
+	if (written > update->room && devsim_flash_growth(flash, update) > update->room)
+		return -ENOSPC;
+	if (flash->map.extents >= flash->max_extents && !drops_an_extent(flash, update))
 		return -ENOSPC;
 	err = devsim_collect(flash, logged, !written);
 	if (err == -ENOSPC)
@@ -262,12 +289,27 @@ int devsim_flash_update(struct devsim_flash *flash, const struct devsim_update *
 		return note_failure(flash, err);
 	devsim_space_commit(flash);
 	flash->counts.written += written;
+	flash->unvouched = true;
 	return 0;
 }
 
 int devsim_flash_sync(struct devsim_flash *flash)
 {
 	return note_failure(flash, flash->error ?: devsim_make_durable(flash));
+}
+
+int devsim_flash_vouch(struct devsim_flash *flash)
+{
+	int err = devsim_flash_sync(flash);
+
+	if (err || !flash->unvouched)
+		return err;
+	err = devsim_collect(flash, DEVSIM_PAGE_SECTORS, true);
+	if (err == -ENOSPC)
+		return err;
+	flash->unvouched = false;
+	err = err ?: devsim_make_durable(flash) ?: devsim_log_stage(flash);
+	return note_failure(flash, err ?: devsim_make_durable(flash));
 }
 
 int devsim_flash_settle(struct devsim_flash *flash)

@@ -43,7 +43,8 @@ struct devsim_flash_setup {
 	struct devsim_geometry geometry;
 	struct devsim_store *store;
 	struct devsim_node_pool *pool;
-	bool hollow; /* for the simulator: users' data is neither copied nor checked */
+	__u64 max_extents; /* that memory can hold; 0 is any number */
+	bool hollow;	   /* for the simulator: users' data is neither copied nor checked */
 };
 
 enum devsim_block_state {
@@ -92,6 +93,7 @@ struct devsim_checkpoint {
 	__u64 pinned;	    /* blocks from this sequence on are needed for recovery */
 	__u64 end;	    /* the sequence after its last page */
 	__u64 sectors;	    /* its size */
+	__u64 moved;	    /* extents, since it was written */
 	__u32 anchor_block; /* where its anchor is */
 	__u32 anchor_pages; /* used there */
 };
@@ -118,8 +120,10 @@ struct devsim_flash {
 	struct devsim_geometry geometry;
 	__u32 block_sectors;
 	bool hollow;
-	int error; /* once set, it takes no more changes */
+	int error;	/* once set, it takes no more changes */
+	bool unvouched; /* there has been an update since devsim_flash_vouch() */
 	__u64 held, capacity;
+	__u64 max_extents;
 
 	struct devsim_nand nand;
 	struct devsim_block *blocks;
@@ -168,7 +172,8 @@ struct devsim_flash_report {
 
 /*
  * Each takes a zeroed @flash, which needs devsim_flash_destroy() whatever they return. Opening
- * writes nothing, and gives -EUCLEAN if what was once durable cannot be read back.
+ * writes nothing, and gives -EUCLEAN if what was once durable cannot be read back, or
+ * -ENOMEM if the map has over twice max_extents.
  */
 int devsim_flash_format(struct devsim_flash *flash, const struct devsim_flash_setup *setup);
 int devsim_flash_open(struct devsim_flash *flash, const struct devsim_flash_setup *setup);
@@ -180,8 +185,15 @@ int devsim_flash_read(const struct devsim_flash *flash, struct devsim_reader *re
 
 /* As moneta_flash_update() in kmod/flash.h. */
 int devsim_flash_update(struct devsim_flash *flash, const struct devsim_update *update);
+/* At least as many sectors as @update adds to those held. */
+__u64 devsim_flash_growth(const struct devsim_flash *flash, const struct devsim_update *update);
 /* Makes all earlier updates durable. */
 int devsim_flash_sync(struct devsim_flash *flash);
+/*
+ * The same, and then says so in one more page. Until some page does, recovery must take damage to
+ * what the last sync covered for a torn write. It is for when the device falls idle.
+ */
+int devsim_flash_vouch(struct devsim_flash *flash);
 /* The same, and leaves no log to replay. */
 int devsim_flash_settle(struct devsim_flash *flash);
 

@@ -149,6 +149,7 @@ int devsim_checkpoint_write(struct devsim_flash *flash)
 		return err;
 	log->durable = flash->checkpoint.end = log->sequence;
 	flash->checkpoint.pinned = pinned;
+	flash->checkpoint.moved = 0;
 	flash->checkpoint.sectors = devsim_checkpoint_sectors(&flash->geometry, flash->map.extents);
 	flash->counts.checkpoints++;
 	devsim_blocks_release(flash);

@@ -294,7 +294,8 @@ static bool checkpoint_due(const struct devsim_flash *flash)
 	__u64 log = (flash->log.sequence - flash->checkpoint.end) * DEVSIM_PAGE_SECTORS;
 	__u64 size = devsim_checkpoint_sectors(&flash->geometry, flash->map.extents);
 
-	return log >= devsim_max(LOG_FACTOR * size, MIN_LOG) ||
+	/* A move is one sector, but replaying it takes time for each of its extents. */
+	return log + flash->checkpoint.moved >= devsim_max(LOG_FACTOR * size, MIN_LOG) ||
 	       log * SWEEP_SHARE >= (__u64)flash->geometry.blocks * flash->block_sectors;
 }
 

@@ -9,7 +9,8 @@
 
 #include "flash_port.h"
 
-#define DEVSIM_NODE_SLOTS 63
+#define DEVSIM_NODE_SLOTS  63
+#define DEVSIM_EXTENT_COST 28
 
 struct devsim_extent {
 	__u64 address;

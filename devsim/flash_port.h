@@ -8,13 +8,14 @@
 #include "port.h"
 
 #ifdef __KERNEL__
-#include <linux/sched.h>
+#include <linux/sched/signal.h>
 #include <linux/slab.h>
 #include <linux/string.h>
 
 #define devsim_calloc(count, size) kvcalloc(count, size, GFP_KERNEL | __GFP_NOWARN)
 #define devsim_free(memory)	   kvfree(memory)
 #define devsim_yield()		   cond_resched()
+#define devsim_killed()		   fatal_signal_pending(current)
 #else
 #include <stdlib.h>
 #include <string.h>
@@ -22,6 +23,7 @@
 #define devsim_calloc(count, size) calloc(count, size)
 #define devsim_free(memory)	   free(memory)
 #define devsim_yield()		   ((void)0)
+#define devsim_killed()		   false
 #endif
 
 static inline __u64 devsim_div_up(__u64 value, __u64 unit)

@@ -29,6 +29,10 @@ static int read_page(struct devsim_flash *flash, __u32 page, __u32 ahead,
 {
 	flash->counts.recovery_pages++;
 	devsim_yield();
+	if (devsim_killed())
+		return -EINTR;
+	if (flash->map.extents / 2 > flash->max_extents)
+		return -ENOMEM;
 	return devsim_nand_read(&flash->nand, NULL, page, ahead, content);
 }
 
@@ -321,7 +325,8 @@ static int finish(const struct recovery *recovery)
 	}
 	devsim_blocks_recycle(flash, 0, NEEDED);
 	flash->checkpoint.pinned = NEEDED;
-	flash->log.sequence = recovery->trail.sequence + SEQUENCE_GAP;
+	/* Unlike the end of the trail, this is the same if a crash makes us come here again. */
+	flash->log.sequence = recovery->committed + SEQUENCE_GAP;
 	flash->log.durable = flash->checkpoint.end = flash->log.sequence;
 	return 0;
 }

@@ -22,6 +22,7 @@ int devsim_space_init(struct devsim_flash *flash, const struct devsim_flash_setu
 	flash->geometry = setup->geometry;
 	flash->block_sectors = devsim_block_sectors(geometry);
 	flash->capacity = devsim_geometry_capacity(geometry, 0);
+	flash->max_extents = setup->max_extents ?: ~0U;
 	flash->hollow = setup->hollow;
 	flash->nand = (struct devsim_nand){ .geometry = geometry, .store = setup->store };
 	flash->log.block = flash->log.next = DEVSIM_NO_BLOCK;
@@ -80,6 +81,7 @@ static void move(struct devsim_flash *flash, const struct devsim_step *step)
 		devsim_map_clear(&flash->map, extent.address, extent.count);
 		extent.address += step->address - step->from;
 		devsim_space_map(flash, &extent, true);
+		flash->checkpoint.moved++;
 		devsim_yield();
 	}
 }

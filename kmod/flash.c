@@ -8,8 +8,9 @@
 #include "flash_medium.h"
 #include "flash_store.h"
 
-/* How long a write may stay in the cache, if nobody asks for a flush. */
+/* How long a write may stay in the cache, or a flush without a witness. */
 #define WRITE_BACK_DELAY (5 * HZ)
+#define PLENTY		 64
 
 struct moneta_flash *moneta_flash_of(struct block_device *bdev)
 {
@@ -70,14 +71,17 @@ static u64 claim(struct moneta_flash *flash, u64 wanted)
 	return got;
 }
 
-static u64 written_by(const struct devsim_update *update)
+/* An upper bound, which is cheap while there is plenty, and close when that matters to others. */
+static u64 space_for(const struct moneta_flash *flash, const struct devsim_update *update)
 {
 	u64 sum = 0;
 
 	for (unsigned int i = 0; i < update->count; i++)
 		if (update->changes[i].kind == MONETA_FLASH_WRITE)
 			sum += min_t(u64, update->changes[i].count, U32_MAX);
-	return sum;
+	if (atomic64_read(&flash->free) / PLENTY >= (s64)sum)
+		return sum;
+	return min(sum, devsim_flash_growth(&flash->core, update));
 }
 
 int moneta_flash_apply(struct moneta_flash *flash, struct devsim_update *update, unsigned int flags,
@@ -93,7 +97,7 @@ int moneta_flash_apply(struct moneta_flash *flash, struct devsim_update *update,
 	if (flags & MONETA_FLASH_PROMISED)
 		update->room = devsim_flash_room(core);
 	else
-		update->room = claimed = claim(flash, written_by(update));
+		update->room = claimed = claim(flash, space_for(flash, update));
 	ret = devsim_flash_update(core, update);
 	if (!ret && flags & MONETA_FLASH_SYNC && moneta_flash_has_cache(flash))
 		ret = devsim_flash_sync(core);
@@ -103,9 +107,23 @@ int moneta_flash_apply(struct moneta_flash *flash, struct devsim_update *update,
 		       core->error);
 	end_and_unlock(flash, due);
 
-	if (flash->backing && !(flags & MONETA_FLASH_SYNC))
+	if (flash->backing && update->count)
 		queue_delayed_work(flash->workers, &flash->write_back, WRITE_BACK_DELAY);
 	return ret;
+}
+
+void moneta_flash_write_back(struct work_struct *work)
+{
+	struct moneta_flash *flash = container_of(work, struct moneta_flash, write_back.work);
+	struct devsim_flash *core = &flash->core;
+	u64 before, due;
+
+	lock_and_begin(flash, true);
+	before = core->capacity;
+	/* A failure is for good, so the next flush reports it. */
+	devsim_flash_vouch(core);
+	atomic64_sub(before - core->capacity, &flash->free);
+	end_and_unlock(flash, &due);
 }
 
 /* The two lists are alike, so that no copy needs memory. */

@@ -14,7 +14,8 @@
  * Space. A block is held from when it is written until it is trimmed; discard and write-zeroes both
  * trim. A block that is not held reads as zeros. Each held block costs one block of the capacity,
  * however it is scattered, and nothing else costs any. So overwriting, trimming and moving succeed
- * on a full device, until the flash is worn out.
+ * on a full device, until the flash is worn out. There is one more limit: while the map takes a
+ * quarter of the machine's memory, only updates that trim a whole extent do not give -ENOSPC.
  *
  * All functions but moneta_flash_of(), moneta_flash_space() and the two for promises may sleep.
  * They never enter file-system reclaim, so they may be called under any lock and from writeback,

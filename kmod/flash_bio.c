@@ -156,19 +156,11 @@ void moneta_flash_submit_bio(struct moneta_medium *medium, struct bio *bio)
 		run_job(&job->work);
 }
 
-static void write_back(struct work_struct *work)
-{
-	struct moneta_flash *flash = container_of(work, struct moneta_flash, write_back.work);
-
-	/* A failure is for good, so the next flush reports it. */
-	moneta_flash_update(flash, NULL, 0, MONETA_FLASH_SYNC);
-}
-
 /* Needs moneta_flash_bios_exit() whatever it returns. */
 int moneta_flash_bios_init(struct moneta_flash *flash)
 {
 	sema_init(&flash->job_slots, MAX_JOBS);
-	INIT_DELAYED_WORK(&flash->write_back, write_back);
+	INIT_DELAYED_WORK(&flash->write_back, moneta_flash_write_back);
 	moneta_timing_init(&flash->timing);
 	if (flash->backing) {
 		flash->workers = alloc_workqueue("moneta_flash", WQ_MEM_RECLAIM | WQ_UNBOUND, 0);

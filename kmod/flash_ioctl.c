@@ -20,11 +20,13 @@ static u64 block_of(struct block_device *bdev, u64 offset)
 	return get_start_sect(bdev) + (offset >> SECTOR_SHIFT);
 }
 
-static int write_cached(struct block_device *bdev, u64 offset, u64 length)
+/* An error is left for the fsync() of whoever wrote the pages. It must not keep a trim out. */
+static void write_cached(struct block_device *bdev, u64 offset, u64 length)
 {
-	return length ?
-		       filemap_write_and_wait_range(bdev->bd_mapping, offset, offset + length - 1) :
-		       0;
+	if (!length || !bdev->bd_mapping->nrpages)
+		return;
+	filemap_fdatawrite_range(bdev->bd_mapping, offset, offset + length - 1);
+	filemap_fdatawait_range_keep_errors(bdev->bd_mapping, offset, offset + length - 1);
 }
 
 /* As after a direct write, a page that is in use stays. */
@@ -63,9 +65,7 @@ static int ioctl_query(struct moneta_flash *flash, struct block_device *bdev, vo
 		return ret;
 	if (query.flags & ~MONETA_FLASH_COUNT || !within(bdev, query.offset, query.length))
 		return -EINVAL;
-	ret = write_cached(bdev, query.offset, query.length);
-	if (ret)
-		return ret;
+	write_cached(bdev, query.offset, query.length);
 	block = block_of(bdev, query.offset);
 	count = query.length >> SECTOR_SHIFT;
 	query.run_length = moneta_flash_next_held(flash, block, count, &first) << SECTOR_SHIFT;
@@ -109,13 +109,11 @@ static int prepare(struct block_device *bdev, const struct moneta_flash_range *r
 		change->data = *data;
 		*data += range->length;
 	} else if (range->kind == MONETA_FLASH_MOVE) {
-		int ret = write_cached(bdev, range->source, range->length);
-
-		if (ret)
-			return ret;
+		write_cached(bdev, range->source, range->length);
 		change->source = block_of(bdev, range->source);
 	}
-	return write_cached(bdev, range->offset, range->length);
+	write_cached(bdev, range->offset, range->length);
+	return 0;
 }
 
 static int update_ranges(struct moneta_flash *flash, struct block_device *bdev,

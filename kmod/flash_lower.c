@@ -94,6 +94,22 @@ static int fill(struct flash_lower *lower, struct devsim_reader *window, u32 sta
 	return ret;
 }
 
+/*
+ * A disk reports damage as an error. If the page alone cannot be read but the label can, it becomes
+ * a page that fails its checksums, so that collection and recovery can go on without it.
+ */
+static int salvage(struct flash_lower *lower, struct devsim_reader *window, u32 page)
+{
+	if (!fill(lower, window, page, page + 1))
+		return 0;
+	if (transfer(lower, window, REQ_OP_READ, 0, 0, DEVSIM_LABEL_SPACE))
+		return -EIO;
+	pr_err_ratelimited("moneta: cannot read page %u of the flash on %pg\n", page, lower->bdev);
+	memset(&window->run[page % RUN_PAGES], 0xff, sizeof(*window->run));
+	window->start = page;
+	return 0;
+}
+
 static int lower_read(struct devsim_store *store, struct devsim_reader *reader, u32 page, u32 ahead,
 		      const struct devsim_page **content)
 {
@@ -102,8 +118,11 @@ static int lower_read(struct devsim_store *store, struct devsim_reader *reader, 
 	u32 end = min(page + ahead + 1, round_up(page + 1, RUN_PAGES));
 
 	*content = &window->run[page % RUN_PAGES];
-	if (!has(&lower->head, page))
-		return has(window, page) ? 0 : fill(lower, window, page, end);
+	if (!has(&lower->head, page)) {
+		if (has(window, page) || !fill(lower, window, page, end))
+			return 0;
+		return reader ? -EIO : salvage(lower, window, page);
+	}
 	/* A copy, since the collector appends, and so moves the head, while it uses the page. */
 	window->start = page;
 	window->end = page + 1;

@@ -33,6 +33,15 @@ static void put_node(struct devsim_node_pool *pool, struct devsim_node *node)
 	mempool_free(node, &pool_to_flash(pool)->node_reserve);
 }
 
+/* The map may take a quarter of the machine's memory. */
+static struct devsim_flash_setup setup_of(struct moneta_flash *flash)
+{
+	return (struct devsim_flash_setup){
+		.pool = &flash->nodes,
+		.max_extents = ((u64)totalram_pages() << PAGE_SHIFT) / 4 / DEVSIM_EXTENT_COST,
+	};
+}
+
 static int plan(const struct moneta_flash *flash, const struct moneta_create *create,
 		struct devsim_geometry *geometry)
 {
@@ -53,7 +62,7 @@ static int plan(const struct moneta_flash *flash, const struct moneta_create *cr
 
 static int start_in_ram(struct moneta_flash *flash, const struct moneta_create *create)
 {
-	struct devsim_flash_setup setup = { .pool = &flash->nodes };
+	struct devsim_flash_setup setup = setup_of(flash);
 	int ret = plan(flash, create, &setup.geometry);
 
 	if (ret)
@@ -88,7 +97,7 @@ static int open_backing(struct moneta_flash *flash, const struct moneta_create *
 
 static int start_on_backing(struct moneta_flash *flash, const struct moneta_create *create)
 {
-	struct devsim_flash_setup setup = { .pool = &flash->nodes };
+	struct devsim_flash_setup setup = setup_of(flash);
 	int ret = -ENODATA;
 	u32 flags = 0;
 

@@ -70,6 +70,8 @@ int moneta_flash_read(struct moneta_flash *flash, u64 block, u64 count,
 int moneta_flash_apply(struct moneta_flash *flash, struct devsim_update *update, unsigned int flags,
 		       u64 *due);
 
+void moneta_flash_write_back(struct work_struct *work);
+
 int moneta_flash_bios_init(struct moneta_flash *flash);
 void moneta_flash_bios_exit(struct moneta_flash *flash);
 void moneta_flash_submit_bio(struct moneta_medium *medium, struct bio *bio);

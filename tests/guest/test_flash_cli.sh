@@ -93,6 +93,42 @@ damage_gives_eio() {
 	moneta destroy "$disk"
 }
 
+force_leaves_no_signature() {
+	new_backing 8M
+	# Formatting writes nothing where btrfs has its magic.
+	poke 65600 _BHRfS_M
+	refused_untouched btrfs --flash
+	moneta destroy "$(moneta create --flash --backing "$backing" --force)"
+	assert_fails grep -q _BHRfS_M "$backing"
+}
+
+wear_until_all_is_copied() {
+	dd if=/dev/zero of="$disk" bs=512K seek=2 count=1 oflag=direct status=none || fail "cannot write"
+	(($(counter "$disk" flash/copied_bytes) >= $(counter "$disk" flash/held_bytes)))
+}
+
+# The backing is a plain Moneta device, which can be told to fail.
+an_unreadable_sector_costs_only_its_page() {
+	local lower offset
+	lower=$(moneta create --size 7M)
+	disk=$(moneta create --flash --backing "$lower")
+	printf '%-4096s' first needle third | dd of="$disk" bs=12K iflag=fullblock oflag=direct status=none
+	dd if=/dev/zero of="$disk" bs=1M seek=2 count=2 oflag=direct status=none
+	moneta destroy "$disk"
+	offset=$(grep -abo needle "$lower")
+	# First an anchor, and then the data.
+	moneta set "$lower" fault_start=4096 fault_length=1 fault_writes=off
+	disk=$(moneta create --flash --backing "$lower")
+	moneta set "$lower" fault_start=$((${offset%%:*} + 2048))
+	assert_refused 'Input/output error' dd if="$disk" bs=4K skip=1 count=1 iflag=direct status=none
+	wait_until 120 wear_until_all_is_copied
+	moneta set "$lower" fault_length=0
+	assert_refused 'Input/output error' dd if="$disk" bs=4K skip=1 count=1 iflag=direct status=none
+	assert_match "$(dd if="$disk" bs=4K skip=2 count=1 iflag=direct status=none)" '^third'
+	moneta destroy "$disk"
+	moneta destroy "$lower"
+}
+
 takes_a_profile() {
 	disk=$(moneta create --flash --size 16M --profile iodrive --set flash_block_size=128K)
 	moneta set "$disk" flash_read_time=1ms
@@ -120,5 +156,8 @@ run_case "so is one with sectors of 4 KiB" reopens 4096
 run_case "foreign data, another version and a damaged label are left alone" \
 	leaves_alone_what_it_cannot_open
 run_case "a damaged sector gives EIO, and its neighbour its data" damage_gives_eio
+run_case "--force leaves no signature" force_leaves_no_signature
+run_case "an unreadable sector of the backing costs only its page" \
+	an_unreadable_sector_costs_only_its_page
 run_case "a profile applies, and changes live" takes_a_profile
 run_case "options that do not fit together are refused" refuses_what_does_not_fit_together

@@ -19,6 +19,7 @@ struct shared_page {
 struct crash_store {
 	struct devsim_store store;
 	struct shared_page *current[CRASH_PAGES], *durable[CRASH_PAGES];
+	bool lazy; /* as on a backing: an erase leaves the old pages, which are still valid */
 	struct devsim_page staged;
 	__u32 last_first, last_count; /* the pages of the latest program or erase */
 	/* Called in the middle of each. It may return DEVSIM_WORN. */
@@ -89,7 +90,7 @@ static int crash_program(struct devsim_store *base, __u32 page)
 	struct crash_store *store = (struct crash_store *)base;
 	int err;
 
-	require(!store->current[page], "page %u is programmed twice", page);
+	require(store->lazy || !store->current[page], "page %u is programmed twice", page);
 	share(&store->current[page], new_page(&store->staged));
 	store->last_first = page;
 	store->last_count = 1;
@@ -105,7 +106,7 @@ static int crash_erase(struct devsim_store *base, __u32 block)
 
 	store->last_first = block * CRASH_BLOCK_PAGES;
 	store->last_count = CRASH_BLOCK_PAGES;
-	for (__u32 i = 0; i < CRASH_BLOCK_PAGES; i++)
+	for (__u32 i = 0; i < CRASH_BLOCK_PAGES && !store->lazy; i++)
 		share(&store->current[store->last_first + i], NULL);
 	return store->during(store, true);
 }

@@ -41,6 +41,7 @@ static int clean_up(void **state __attribute__((unused)))
 	devsim_clear(&flash);
 	free(store.pages);
 	store.pages = NULL;
+	setup.max_extents = 0;
 	return 0;
 }
 
@@ -214,8 +215,8 @@ TEST(damage_in_the_flushed_log_is_not_taken_for_its_end)
 	struct devsim_page *page;
 
 	format_as(small_geometry(40));
-	assert_int_equal(put(0, 8, 1) ?: put(0, 8, 11) ?: devsim_flash_sync(&flash), 0);
-	assert_int_equal(put(8, 8, 21), 0);
+	assert_int_equal(put(0, 8, 1) ?: put(0, 8, 11) ?: put(8, 8, 21), 0);
+	assert_int_equal(devsim_flash_vouch(&flash), 0);
 	page = page_of(0);
 	page->sectors[0].bytes[0] ^= 1;
 	assert_int_equal(reopen(), 0);
@@ -321,6 +322,34 @@ TEST(recovery_reads_the_checkpoint_and_the_log_after_it)
 	assert_int_equal(flash.nand.programs + flash.nand.erases, 0);
 }
 
+TEST(moves_of_many_extents_bring_a_checkpoint)
+{
+	format_size(16 * MIB);
+	for (__u64 i = 0; i < 4096; i++)
+		assert_int_equal(put(2 * i, 1, 1), 0);
+	assert_int_equal(devsim_flash_settle(&flash), 0);
+	flash.counts.checkpoints = 0;
+	for (int i = 0; i < 10; i++)
+		assert_int_equal(move_to(&flash, FAR, FAR, 0) ?: move_to(&flash, 0, FAR, FAR), 0);
+	assert_int_equal(flash.counts.checkpoints, 1);
+}
+
+TEST(a_map_at_its_limit_can_only_shrink)
+{
+	__u64 count = 0;
+
+	setup.max_extents = 100;
+	format_as(small_geometry(40));
+	while (!put(4 * count, 3, 1))
+		count++;
+	assert_int_equal(count, 100);
+	assert_int_equal(trim_at(&flash, 1, 1), -ENOSPC);
+	assert_int_equal(trim_at(&flash, 0, 3) ?: put(0, 1, 1) ?: devsim_flash_sync(&flash), 0);
+	assert_int_equal(reopen(), 0);
+	setup.max_extents = 40;
+	assert_int_equal(reopen(), -ENOMEM);
+}
+
 TEST(a_label_is_read_only_if_it_is_ours_and_whole)
 {
 	struct devsim_flash_wish wish = { .size = 64 * MIB, .room = 64 * MIB };
@@ -361,6 +390,8 @@ int main(void)
 		CASE(a_hammer_of_small_writes_wears_all_blocks),
 		CASE(a_hammer_of_large_writes_wears_all_blocks),
 		CASE(recovery_reads_the_checkpoint_and_the_log_after_it),
+		CASE(moves_of_many_extents_bring_a_checkpoint),
+		CASE(a_map_at_its_limit_can_only_shrink),
 		CASE(a_label_is_read_only_if_it_is_ours_and_whole),
 	};
 

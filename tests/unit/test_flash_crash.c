@@ -30,6 +30,7 @@ struct life {
 static struct {
 	__u64 seed;
 	__u32 blocks, stamp;
+	bool lazy;
 	__u64 ballast;			 /* sectors between the regions, which never change */
 	unsigned int revive;		 /* one in so many recovered devices is used on */
 	unsigned int fault_odds, faults; /* the second counts down */
@@ -64,13 +65,15 @@ static struct life *new_life(void)
 
 	life->store.store.ops = &crash_ops;
 	life->store.during = during;
+	life->store.lazy = run.lazy;
 	return life;
 }
 
 static struct devsim_flash_setup setup_of(struct life *life)
 {
-	return (struct devsim_flash_setup){ small_geometry(run.blocks), &life->store.store,
-					    &heap_pool, false };
+	return (struct devsim_flash_setup){ .geometry = small_geometry(run.blocks),
+					    .store = &life->store.store,
+					    .pool = &heap_pool };
 }
 
 static void end_life(struct life *life)
@@ -197,7 +200,9 @@ static void work(struct life *life, unsigned int updates)
 	while (updates-- && !run.heir) {
 		update_once(life);
 		if (!below(&run.seed, 8)) {
-			assert_int_equal(devsim_flash_sync(&life->flash), 0);
+			assert_int_equal(below(&run.seed, 4) ? devsim_flash_sync(&life->flash) :
+							       devsim_flash_vouch(&life->flash),
+					 0);
 			life->flushed = life->updates;
 		}
 	}
@@ -205,37 +210,45 @@ static void work(struct life *life, unsigned int updates)
 	assert_memory_equal(stamps, life->stamps, sizeof(stamps));
 }
 
-static struct life *first_life(__u32 blocks)
+static struct life *first_life(__u32 blocks, bool lazy)
 {
-	struct life *life = new_life();
 	struct devsim_flash_setup setup;
+	struct life *life;
 
 	memset(&run, 0, sizeof(run));
 	run.seed = seed_of_run();
 	run.blocks = blocks;
 	run.revive = 30;
+	run.lazy = lazy;
+	life = new_life();
 	setup = setup_of(life);
 	assert_int_equal(devsim_flash_format(&life->flash, &setup), 0);
 	life->states[0] = digest(life->stamps);
 	return life;
 }
 
-TEST(every_cut_leaves_a_prefix_of_the_updates)
+static void cut_everywhere(bool lazy)
 {
-	struct life *life = first_life(38);
+	struct life *life = first_life(38, lazy);
 
-	while (run.cuts[0] + run.cuts[1] + run.cuts[2] < 10000)
+	while (run.cuts[0] + run.cuts[1] + run.cuts[2] < 5000)
 		work(life, 50);
 	printf("%u cuts, %u more during a recovery, and %u during the recovery from that\n",
 	       run.cuts[0], run.cuts[1], run.cuts[2]);
-	assert_true(run.cuts[1] > 1000 && run.cuts[2] > 100);
-	assert_true(life->flash.counts.copied > 1000 && life->flash.counts.checkpoints > 20);
+	assert_true(run.cuts[1] > 500 && run.cuts[2] > 50);
+	assert_true(life->flash.counts.copied > 500 && life->flash.counts.checkpoints > 10);
 	end_life(life);
+}
+
+TEST(every_cut_leaves_a_prefix_of_the_updates)
+{
+	cut_everywhere(false);
+	cut_everywhere(true);
 }
 
 TEST(so_does_every_cut_while_blocks_go_bad)
 {
-	struct life *life = first_life(64);
+	struct life *life = first_life(64, false);
 
 	run.fault_odds = 100;
 	run.faults = 12;
@@ -250,7 +263,7 @@ TEST(so_does_every_cut_while_blocks_go_bad)
 TEST(so_does_every_cut_when_all_garbage_is_new)
 {
 	static const union devsim_sector data[8];
-	struct life *life = first_life(64);
+	struct life *life = first_life(64, true);
 
 	for (; devsim_flash_room(&life->flash) > 128; run.ballast += 8)
 		assert_int_equal(write_at(&life->flash, REGION + run.ballast, 8, data), 0);
@@ -263,7 +276,7 @@ TEST(so_does_every_cut_when_all_garbage_is_new)
 /* Each life abandons a block, and most are too short to free one. */
 TEST(a_full_device_survives_one_cut_after_another)
 {
-	struct life *life = first_life(36);
+	struct life *life = first_life(36, true);
 
 	for (unsigned int i = 0; i < 1000; i++) {
 		run.countdown = i ? 1 + below(&run.seed, i % 100 < 50 ? 12 : 60) : 500;

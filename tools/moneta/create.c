@@ -434,7 +434,8 @@ static int create(const struct request *request)
 
 	if (err)
 		return err;
-	device = add_device(request);
+	err = request->flash && request->force ? layer_wipe(&request->backing) : 0;
+	device = err ?: add_device(request);
 	err = device < 0 ? device : prepare_device(request, device);
 	if (err && (device < 0 || !destroy_device(device)))
 		up_undo(&changes);

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+#include <blkid/blkid.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <stdio.h>
@@ -40,7 +41,7 @@ int layer_find(struct layer *layer, struct backing *backing)
 		if (!*backing->signature && devsim_is_zero(start.bytes, sizeof(start)))
 			layer->found = -ENODATA;
 	} else if (!layer->found && flags & DEVSIM_LABEL_UNFINISHED) {
-		layer->found = -ENODATA;
+		layer->found = *backing->signature ? -EMEDIUMTYPE : -ENODATA;
 	} else {
 		/* Any other signature is then a user's data that lies in a telling place. */
 		snprintf(backing->signature, sizeof(backing->signature), "a flash layer");
@@ -58,6 +59,8 @@ int layer_refuse(const struct backing *backing, int error)
 		return fail(error,
 			    "the flash layer on '%s' is of an unknown version; this is version %d",
 			    path, DEVSIM_FLASH_VERSION);
+	case ENOMEM:
+		return fail(error, "there is too little memory for the flash layer on '%s'", path);
 	case EUCLEAN:
 		return fail(error,
 			    "the flash layer on '%s' is damaged, and is left as it is; "
@@ -112,6 +115,31 @@ int layer_plan(struct layer *layer, const struct devsim_flash_wish *wish)
 	whole.size = wish->size ?: wish->room;
 	why = devsim_geometry_plan(&layer->geometry, &whole);
 	return why ? fail(-EINVAL, "%s", why) : 0;
+}
+
+static int wipe(int fd)
+{
+	blkid_probe probe = blkid_new_probe();
+	int result = probe ? blkid_probe_set_device(probe, fd, 0, 0) : -1;
+
+	if (!result) {
+		blkid_probe_set_superblocks_flags(probe, BLKID_SUBLKS_MAGIC | BLKID_SUBLKS_BADCSUM);
+		blkid_probe_enable_partitions(probe, 1);
+		blkid_probe_set_partitions_flags(probe, BLKID_PARTS_MAGIC | BLKID_PARTS_FORCE_GPT);
+	}
+	while (!result && !(result = blkid_do_probe(probe)))
+		result = blkid_do_wipe(probe, 0);
+	blkid_free_probe(probe);
+	return result < 0 || fsync(fd) ? -EIO : 0;
+}
+
+int layer_wipe(const struct backing *backing)
+{
+	int fd = open(backing->path, O_RDWR | O_EXCL | O_CLOEXEC), err = fd < 0 ? -errno : wipe(fd);
+
+	if (fd >= 0)
+		close(fd);
+	return err ? backing_refuse(backing, err) : 0;
 }
 
 uint64_t layer_safe_size(const struct layer *layer)

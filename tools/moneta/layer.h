@@ -20,6 +20,8 @@ int layer_find(struct layer *layer, struct backing *backing);
 int layer_check(const struct layer *layer, const struct backing *backing,
 		const struct devsim_flash_wish *wish);
 int layer_plan(struct layer *layer, const struct devsim_flash_wish *wish);
+/* Erases all signatures. Formatting writes little, and md could still claim the device by one. */
+int layer_wipe(const struct backing *backing);
 /* As backing_refuse(), for the module's answer. */
 int layer_refuse(const struct backing *backing, int error);
 
