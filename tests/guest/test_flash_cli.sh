@@ -116,8 +116,8 @@ an_unreadable_sector_costs_only_its_page() {
 	dd if=/dev/zero of="$disk" bs=1M seek=2 count=2 oflag=direct status=none
 	moneta destroy "$disk"
 	offset=$(grep -abo needle "$lower")
-	# First an anchor, and then the data.
-	moneta set "$lower" fault_start=4096 fault_length=1 fault_writes=off
+	# First a page of the last anchor block, and then the data.
+	moneta set "$lower" fault_start=$((4096 + 3 * 32 * 4224)) fault_length=1 fault_writes=off
 	disk=$(moneta create --flash --backing "$lower")
 	moneta set "$lower" fault_start=$((${offset%%:*} + 2048))
 	assert_refused 'Input/output error' dd if="$disk" bs=4K skip=1 count=1 iflag=direct status=none

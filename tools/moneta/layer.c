@@ -31,14 +31,15 @@ int layer_find(struct layer *layer, struct backing *backing)
 		struct devsim_label label;
 		char bytes[MONETA_FLASH_BLANK_SIZE];
 	} start;
-	int err = read_at(backing->path, &start, sizeof(start), 0);
+	int err = read_at(backing->path, &start, sizeof(start.label), 0);
 	__u32 flags = 0;
 
 	if (err)
 		return err;
 	layer->found = devsim_label_read(&start.label, &layer->geometry, &flags);
 	if (layer->found == -EMEDIUMTYPE) {
-		if (!*backing->signature && devsim_is_zero(start.bytes, sizeof(start)))
+		err = read_at(backing->path, &start, sizeof(start), 0);
+		if (!err && !*backing->signature && devsim_is_zero(start.bytes, sizeof(start)))
 			layer->found = -ENODATA;
 	} else if (!layer->found && flags & DEVSIM_LABEL_UNFINISHED) {
 		layer->found = *backing->signature ? -EMEDIUMTYPE : -ENODATA;
@@ -47,7 +48,7 @@ int layer_find(struct layer *layer, struct backing *backing)
 		snprintf(backing->signature, sizeof(backing->signature), "a flash layer");
 		*backing->file_system = '\0';
 	}
-	return 0;
+	return err;
 }
 
 int layer_refuse(const struct backing *backing, int error)
