@@ -7,6 +7,11 @@ create_disk() {
 	moneta create --size 300M --mkfs "$1" --mount "$2"
 }
 
+# need_disk DISK: skip the case unless the guest has it.
+need_disk() {
+	[[ -b $1 ]] || skip "the guest has no $1"
+}
+
 destroy_disk() {
 	umount "$1"
 	moneta destroy "$1"

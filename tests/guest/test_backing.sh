@@ -22,6 +22,7 @@ overwrite() {
 # works_as_it_is DISK FILE_SYSTEM SIZE
 works_as_it_is() {
 	local backing device
+	need_disk "$1"
 	backing=$(spare-partition "$1" "$3")
 	"mkfs.$2" -q "$backing"
 	mkdir -p mnt
@@ -142,6 +143,7 @@ large_sectors_pass_through() {
 
 a_profile_adds_its_delay() {
 	local device
+	need_disk "$1"
 	device=$(moneta create --backing "$(spare-partition "$1" 16M)" --profile moneta-d \
 		--set gap_interval=0 --mkfs ext4 --mount mnt)
 	write_file mnt/file 256k

@@ -59,6 +59,7 @@ an_unplugged_controller() {
 
 an_unbound_namespace() {
 	local driver=/sys/bus/nd/drivers/nd_pmem namespace
+	need_disk /dev/pmem0
 	namespace=$(basename "$(realpath /sys/block/pmem0/device)")
 	# shellcheck disable=SC2064 # The names are gone by then.
 	trap "tell $namespace $driver/bind && wait_until 60 test -b /dev/pmem0" EXIT
