@@ -16,6 +16,8 @@ static __always_inline int copy_small(const struct moneta_command *cmd, bool wri
 	struct moneta_medium *medium = cmd->dev->medium;
 	int ret;
 
+	/* Counted beforehand, while the copier is at hand, and taken back after a failure. */
+	moneta_copier_count_cpu(medium->copier, cmd->length);
 	if (cmd->iter) {
 		struct iov_iter iter = *cmd->iter;
 
@@ -25,8 +27,8 @@ static __always_inline int copy_small(const struct moneta_command *cmd, bool wri
 				      cmd->address, u64_to_user_ptr(cmd->buffer), cmd->length,
 				      write);
 	}
-	if (likely(!ret))
-		moneta_copier_count_cpu(medium->copier, cmd->length);
+	if (unlikely(ret))
+		moneta_copier_count_cpu(cmd->dev->medium->copier, -(size_t)cmd->length);
 	return ret;
 }
 
