@@ -57,7 +57,7 @@ static void model_write_mapped(struct model *m, size_t start, size_t length)
 {
 	unsigned char *map;
 
-	if (start + length > m->size)
+	if (!m->size || start + length > m->size)
 		return;
 	map = mmap(NULL, m->size, PROT_READ | PROT_WRITE, MAP_SHARED, m->fd, 0);
 	require(map != MAP_FAILED, "mmap: %s", strerror(errno));
@@ -131,7 +131,7 @@ TEST(random_changes_agree_with_a_model_before_and_after_promotion)
 
 static uint64_t sectors_through_bios(void)
 {
-	unsigned long long read, written;
+	unsigned long long read = 0, written = 0;
 	char path[64];
 	FILE *file;
 
@@ -352,7 +352,7 @@ TEST(data_that_a_crash_leaves_past_the_size_never_comes_to_light)
 	assert_true(status_of("file").st_blocks <= 1);
 	must(truncate("file", 4 * SMALL));
 	memset(buffer, 0, sizeof(buffer));
-	strcpy((char *)buffer, "synced");
+	memcpy(buffer, "synced", sizeof("synced"));
 	assert_file("file", buffer, 4 * SMALL);
 }
 
