@@ -348,16 +348,9 @@ int moneta_copy_bio(struct moneta_copier *copier, struct bio *bio)
 {
 	u64 address = bio->bi_iter.bi_sector << SECTOR_SHIFT;
 	struct iov_iter rest;
-	struct bvec_iter at;
-	struct bio_vec bvec;
 	int ret = 0;
 
 	moneta_bio_to_iter(bio, &rest);
-	/* That counts pages, with which iov_iter_advance() would read past the array. */
-	rest.nr_segs = 0;
-	bio_for_each_bvec(bvec, bio, at)
-		rest.nr_segs++;
-
 	while (iov_iter_count(&rest) && !ret) {
 		size_t left = iov_iter_count(&rest);
 		size_t length = round_up(left / DIV_ROUND_UP(left, MONETA_MAX_LENGTH), SECTOR_SIZE);

@@ -313,7 +313,7 @@ static void truncate_on_held_disk(void *file_system)
 
 TEST(a_truncate_waits_for_bios_in_flight)
 {
-	must(chdir(getenv("TMPDIR")));
+	must(chdir("../..")); /* off the device of the other tests */
 	spawn_wait(spawn(truncate_on_held_disk, (void *)test_disk.file_system));
 }
 
