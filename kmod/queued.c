@@ -69,7 +69,8 @@ void moneta_queued_free_spares(struct moneta_channel *channel)
 	struct hlist_bl_node *at, *next;
 	struct queued *queued;
 
-	hlist_bl_for_each_entry_safe(queued, at, next, &channel->spares, spare) kfree(queued);
+	hlist_bl_for_each_entry_safe(queued, at, next, &channel->spares, spare)
+		kfree(queued);
 }
 
 static int conclude(struct queued *queued)
