@@ -233,7 +233,7 @@ static int issue_room(const struct moneta_command *cmd, struct file *file)
 static bool is_valid(const struct moneta_command *cmd)
 {
 	if (MONETA_WORD_OP(cmd->word) == MONETA_OP_APPEND)
-		return cmd->length - 1 < MONETA_MAX_LENGTH;
+		return has_valid_length(cmd);
 	return !(cmd->control & ~MONETA_F_WAIT) && moneta_buffer_is_plain(cmd) && !cmd->address &&
 	       cmd->length >= struct_size_t(struct moneta_map, extents, 1);
 }

@@ -80,15 +80,6 @@ static int levelled_copy_iter(struct moneta_medium *medium, u64 address, struct 
 	return ret;
 }
 
-static int levelled_copy_user(struct moneta_medium *medium, u64 address, void __user *buffer,
-			      size_t length, bool write)
-{
-	struct iov_iter iter;
-
-	return import_ubuf(write ? ITER_SOURCE : ITER_DEST, buffer, length, &iter) ?:
-		       levelled_copy_iter(medium, address, &iter);
-}
-
 static void levelled_zero(struct moneta_medium *medium, u64 address, size_t length)
 {
 	struct iov_iter iter;
@@ -149,7 +140,7 @@ static void levelled_report_wear(struct moneta_medium *medium, u64 elapsed_ns,
 
 static const struct moneta_medium_ops levelled_ops = {
 	.run_bio = levelled_run_bio,
-	.copy_user = levelled_copy_user,
+	.copy_user = moneta_copy_user_by_iter,
 	.copy_iter = levelled_copy_iter,
 	.report_wear = levelled_report_wear,
 	.destroy = levelled_destroy,

@@ -55,6 +55,16 @@ struct moneta_medium {
 	unsigned int dma_alignment; /* a mask */
 };
 
+/* The ->copy_user() of a medium that has no quicker way than its ->copy_iter(). */
+static inline int moneta_copy_user_by_iter(struct moneta_medium *medium, u64 address,
+					   void __user *buffer, size_t length, bool write)
+{
+	struct iov_iter iter;
+
+	return import_ubuf(write ? ITER_SOURCE : ITER_DEST, buffer, length, &iter) ?:
+		       medium->ops->copy_iter(medium, address, &iter);
+}
+
 /* Describes the data of a read or write bio. */
 static inline void moneta_bio_to_iter(struct bio *bio, struct iov_iter *iter)
 {

@@ -76,15 +76,6 @@ static int pmem_copy_iter(struct moneta_medium *medium, u64 address, struct iov_
 	return ret;
 }
 
-static int pmem_copy_user(struct moneta_medium *medium, u64 address, void __user *buffer,
-			  size_t length, bool write)
-{
-	struct iov_iter iter;
-
-	return import_ubuf(write ? ITER_SOURCE : ITER_DEST, buffer, length, &iter) ?:
-		       pmem_copy_iter(medium, address, &iter);
-}
-
 static bool is_plain_copy(const struct bio *bio)
 {
 	return (bio_op(bio) == REQ_OP_READ || bio_op(bio) == REQ_OP_WRITE) &&
@@ -131,7 +122,7 @@ static void pmem_destroy(struct moneta_medium *medium)
 
 static const struct moneta_medium_ops pmem_ops = {
 	.submit_bio = pmem_submit_bio,
-	.copy_user = pmem_copy_user,
+	.copy_user = moneta_copy_user_by_iter,
 	.copy_iter = pmem_copy_iter,
 	.set_limits = pmem_set_limits,
 	.destroy = pmem_destroy,
