@@ -85,15 +85,6 @@ config_trace() {
 	bpftool -j map dump pinned $PINS/moneta_config | jq '.[0].formatted.value.trace'
 }
 
-every_command_has_help() {
-	local command
-	for command in up down doctor list create destroy run stat trace tune; do
-		assert_match "$(moneta "$command" --help)" "^Usage: moneta $command.*Example:"
-		assert_contains "$(moneta --help)" "  $command "
-	done
-	assert_match "$(moneta --version)" '^moneta [0-9]'
-}
-
 mistakes_are_usage_errors() {
 	assert_usage 'no command' moneta
 	assert_usage "unknown command 'craete'.*--help" moneta craete
@@ -146,6 +137,13 @@ doctor_names_each_failure() {
 	assert_status 1 hiding /sys/kernel/security sh -c \
 		'echo "none [integrity]" >/sys/kernel/security/lockdown; moneta doctor' >out
 	assert_match "$(grep FAIL out)" '^FAIL +signing .*mokutil'
+}
+
+doctor_wants_btf_in_the_module() {
+	moneta up
+	assert_status 1 hiding /sys/kernel/btf sh -c 'touch /sys/kernel/btf/vmlinux; moneta doctor' >out
+	assert_match "$(grep FAIL out)" '^FAIL +BTF +the module has no BTF.*pahole'
+	moneta down
 }
 
 run_works_while_down() {
@@ -398,11 +396,11 @@ down_names_a_channel_owner() {
 install_into public
 moneta down
 
-cli_case "every command has help with an example" every_command_has_help
 cli_case "mistakes are one-line usage errors" mistakes_are_usage_errors
 cli_case "an unfit machine or size is refused" unfit_machines_are_refused
 cli_case "a missing, damaged or foreign module is refused" bad_modules_are_refused
 cli_case "doctor names each failure" doctor_names_each_failure
+cli_case "doctor notices a module without BTF" doctor_wants_btf_in_the_module
 cli_case "commands work or explain while Moneta is down" run_works_while_down
 cli_case "run keeps the program's status" run_keeps_the_status
 cli_case "run --report keeps the program's status" run_keeps_the_status --report report

@@ -17,6 +17,7 @@
 #define KERNEL_MAJOR 6
 #define KERNEL_MINOR 12
 #define KERNEL_BTF   "/sys/kernel/btf/vmlinux"
+#define MODULE_BTF   "/sys/kernel/btf/" MODULE_NAME
 
 /* From Linux 6.8, and so newer than Debian 12's headers. */
 #ifndef SYS_lsm_list_modules
@@ -59,11 +60,16 @@ bool check_kernel(struct finding *finding)
 
 bool check_btf(struct finding *finding)
 {
-	if (file_exists(KERNEL_BTF))
-		return finding_set(finding, true, KERNEL_BTF);
-	return finding_set(finding, false,
-			   "the kernel has no BTF (" KERNEL_BTF "); boot one built with "
-			   "CONFIG_DEBUG_INFO_BTF=y");
+	if (!file_exists(KERNEL_BTF))
+		return finding_set(finding, false,
+				   "the kernel has no BTF (" KERNEL_BTF "); boot one built with "
+				   "CONFIG_DEBUG_INFO_BTF=y");
+	/* kbuild leaves it out with only a remark, if the headers come without a vmlinux. */
+	if (module_is_loaded() && !file_exists(MODULE_BTF))
+		return finding_set(finding, false,
+				   "the module has no BTF (" MODULE_BTF "); build it again, with "
+				   "pahole, against headers that have a vmlinux");
+	return finding_set(finding, true, KERNEL_BTF);
 }
 
 /* Unlike the list in securityfs, this needs nothing mounted. */
@@ -127,8 +133,8 @@ bool check_module(struct finding *finding)
 	if (err == -ENOENT)
 		return finding_set(
 			finding, false,
-			"the module is neither at %s nor installed for Linux %s; build it "
-			"with 'make'",
+			"the module is neither at %s nor installed for Linux %s; install this kernel's headers, "
+			"and then moneta-dkms or 'make install'",
 			path_of_shipped(MODULE_FILE).text, running);
 	if (err)
 		return finding_set(
@@ -138,7 +144,7 @@ bool check_module(struct finding *finding)
 	if (strcmp(info.release, running) != 0)
 		return finding_set(finding, false,
 				   "%s was built for Linux %s, but this is %s; build it for this "
-				   "kernel, or use moneta-vm",
+				   "kernel with 'make install', or use moneta-vm",
 				   info.path.text, info.release, running);
 	return finding_set(finding, true, "%s", info.path.text);
 }
@@ -177,13 +183,16 @@ static bool check_channel_access(struct finding *finding)
 	return finding_set(
 		finding, false,
 		"this user may open no /dev/" MONETA_CHANNEL_NAME
-		"*; have root run 'moneta create --group GROUP' with one of your groups");
+		"*; join the group 'moneta', or have root run 'moneta create --group GROUP' with one of your groups");
 }
 
 bool check_permissions(struct finding *finding)
 {
 	if (geteuid() == 0)
 		return finding_set(finding, true, "root");
+	if (device_next(0) < 0)
+		return finding_set(finding, false,
+				   "there is no device yet; run 'moneta create' as root");
 	return check_channel_access(finding);
 }
 

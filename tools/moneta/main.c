@@ -8,9 +8,7 @@
 #include "command.h"
 #include "message.h"
 
-#ifndef MONETA_VERSION
 #define MONETA_VERSION "0.1.0"
-#endif
 
 static const struct command *const commands[] = {
 	&up_command,	 &down_command,	   &doctor_command, &list_command,

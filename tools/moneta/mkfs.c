@@ -47,6 +47,7 @@ static int find_program(const struct mkfs *mkfs, struct path *program)
 	/* `su` without a dash keeps a PATH that has no sbin, and a build need not be on it. */
 	if (program_find(name.text, NULL, program) &&
 	    program_find(name.text, "/usr/sbin:/sbin", program) &&
+	    program_find(name.text, path_of_shipped("../../sbin").text, program) &&
 	    program_find(name.text, path_of_shipped("../../bin").text, program))
 		return fail(-ENOENT, "%s is missing; install the package %s", name.text,
 			    mkfs->package);

@@ -31,6 +31,7 @@ static int mount_bpffs(struct up_changes *changes)
 
 static int load_module(struct up_changes *changes)
 {
+	struct finding finding;
 	int version;
 
 	if (!module_is_loaded()) {
@@ -40,6 +41,8 @@ static int load_module(struct up_changes *changes)
 			return err;
 		changes->loaded_module = true;
 	}
+	if (!check_btf(&finding))
+		return fail(-EOPNOTSUPP, "%s", finding.text);
 	version = module_control(MONETA_IOC_VERSION, 0);
 	if (version < 0)
 		return fail(version,
