@@ -20,6 +20,7 @@ refuses_bad_options() {
 	assert_refused 'at least 256M' vm --memory '0.1 GiB'
 	assert_refused 'drop --cpus' vm --count --cpus 2
 	assert_refused 'not a directory' vm --share missing
+	assert_refused 'debootstrap' vm --root .
 	assert_refused 'truncate -s' vm --nvme missing
 	assert_refused 'multiple of 2 MiB' vm --pmem odd
 }

@@ -4,7 +4,7 @@
 
 readonly MIB=$((1 << 20)) GIB=$((1 << 30))
 
-count=false cpus='' memory=$((4 * GIB)) timeout=0 nvme='' pmem='' append=''
+count=false cpus='' memory=$((4 * GIB)) timeout=0 nvme='' pmem='' append='' root=/
 shares=() command=()
 
 usage() {
@@ -21,6 +21,7 @@ built programs on PATH. The host's files are visible; what the guest writes is t
   --share DIR         let writes under DIR reach the host; may be repeated
   --nvme FILE         attach FILE as /dev/nvme0n1
   --pmem FILE         attach FILE as /dev/pmem0, with DAX
+  --root DIR          show the guest DIR as its root, and nothing else of the host
   --append ARGS       add to the kernel's command line
   -h, --help          show this help
 
@@ -93,6 +94,11 @@ set_option() {
 		check_disk "$1" "$2" $((2 * MIB)) "2 MiB"
 		pmem=$(realpath -- "$2")
 		;;
+	--root)
+		[[ -d $2/dev && -d $2/proc && -d $2/run && -d $2/sys ]] ||
+			bad_usage "--root: '$2' is not a system's root; make one with debootstrap"
+		root=$(realpath -- "$2")
+		;;
 	--append)
 		append+=" $2"
 		;;
@@ -100,7 +106,7 @@ set_option() {
 }
 
 parse_options() {
-	local valued='^--(cpus|memory|timeout|share|nvme|pmem|append)(=|$)'
+	local valued='^--(cpus|memory|timeout|share|nvme|pmem|root|append)(=|$)'
 
 	while [[ ${1-} == -* ]]; do
 		if [[ $1 == -- ]]; then

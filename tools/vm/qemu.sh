@@ -78,7 +78,7 @@ build_qemu_command() {
 		-kernel "$kernel/vmlinux" -initrd "$run/initramfs.cpio")
 	add_cpus
 	add_streams
-	add_export host / readonly=on
+	add_export host "$root" readonly=on
 	for i in "${!shares[@]}"; do
 		add_export "share$i" "${shares[i]}"
 	done
