@@ -13,6 +13,7 @@ include mk/bpf.mk
 include mk/lib.mk
 include mk/tools.mk
 include mk/dfs.mk
+include mk/install.mk
 include mk/bench.mk
 include mk/tests.mk
 include mk/fuzz.mk
@@ -30,7 +31,7 @@ demo: all $(B)/bench/rw
 
 # The kernel is a large download, and other build directories may share it.
 clean:
-	$(Q)rm -rf $(addprefix $(B)/,bench bin debug examples include kmod lib lint obj share tests)
+	$(Q)rm -rf $(addprefix $(B)/,bench bin deb debug examples host include kmod lib lint obj share tests)
 
 distclean: clean
 	$(Q)if [ -e $(KERNEL_DIR)/release ]; then rm -rf $(KERNEL_DIR); fi
@@ -41,14 +42,19 @@ help:
 	@echo '  vm kmod bpf lib tools examples bench-build test-build'
 	@echo '                  build one part'
 	@echo '  demo            show Moneta at work in a guest'
+	@echo '  install         install under PREFIX (/usr/local) and DESTDIR; uninstall undoes it'
+	@echo '  deb             build the Debian packages into $(B)/deb/'
 	@echo '  test            test-unit, test-guest and test-vm; T="a b" picks tests of one kind'
 	@echo '  test-long       the race and ABI fuzz tests, with over a million commands each'
 	@echo '  test-backed     the guest tests again, on NVMe and on persistent memory'
 	@echo '  test-crash      kill the guest KILLS times (100); T="a b" picks scenarios'
+	@echo '  test-install    the packages, make install and make test, each in a new Debian root'
 	@echo '  fuzz            run each libFuzzer target for FUZZ_SECONDS (60); T="a b" picks targets'
 	@echo '  test-databases  the long database tests, with Berkeley DB and MariaDB'
 	@echo '  test-debug      the guest tests on a kernel with KASAN, UBSAN, lockdep and kmemleak'
 	@echo '  bench           run the benchmark; SUITES="a b" picks suites, ARGS=--help shows more'
+	@echo '  bench-quick     a short form of it, in under five minutes'
+	@echo '  bench-here      the benchmark on this machine, with no guest'
 	@echo '  bench-sim       measure the speed and memory of moneta sim, with no guest'
 	@echo '  lint            lint-format, lint-tidy, lint-shell, lint-kmod and lint-spdx'
 	@echo '  format          apply clang-format; FILES="a.c b.h" picks files, for lint too'

@@ -2,7 +2,7 @@
 # The benchmark's programs, and the module that measures the floor.
 
 BENCH_PROGS	:= $(patsubst %.c,$(B)/%,$(wildcard bench/*.c))
-BENCH_KMOD	:= $(if $(wildcard bench/kmod/Kbuild),$(B)/bench/moneta_floor.ko)
+BENCH_KMOD	:= $(B)/bench/moneta_floor.ko
 
 .PHONY: bench bench-build
 bench-build: $(BENCH_PROGS) $(BENCH_KMOD)

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: MIT
 # The BPF programs, and the skeleton that embeds them.
 
-SKELETON	:= $(if $(wildcard bpf/moneta.bpf.c),$(B)/include/moneta.skel.h)
+SKELETON	:= $(B)/include/moneta.skel.h
 # BPF_PROG() declares a parameter, ctx, that few programs use.
 BPF_CFLAGS	:= -target bpf -mcpu=v3 -O2 -g -Wall -Wextra -Werror -Wno-unused-parameter \
 		   -D__TARGET_ARCH_x86 -Iinclude $(TREE_CPPFLAGS) \
@@ -10,8 +10,9 @@ BPF_CFLAGS	:= -target bpf -mcpu=v3 -O2 -g -Wall -Wextra -Werror -Wno-unused-para
 .PHONY: bpf
 bpf: $(SKELETON)
 
-$(B)/include/vmlinux.h: $(KERNEL) | packages
-	$(call step,GEN) $(BPFTOOL) btf dump file $(KERNEL_DIR)/build/vmlinux format c >$@
+# BTF=FILE names the BTF of any 6.12 kernel. The programs are relocated when they are loaded.
+$(B)/include/vmlinux.h: $(or $(BTF),$(KERNEL)) | packages
+	$(call step,GEN) $(BPFTOOL) btf dump file $(or $(BTF),$(KERNEL_DIR)/build/vmlinux) format c >$@
 
 $(B)/obj/bpf/%.bpf.o: bpf/%.bpf.c $(B)/include/vmlinux.h mk/bpf.mk
 	$(call step,BPF) $(CLANG) $(BPF_CFLAGS) -MD -MP -c -o $@ $<

@@ -60,8 +60,13 @@ KERNEL := $(KERNEL_DIR)/release
 
 setup: packages $(KERNEL)
 
+# Who only installs needs neither QEMU nor databases. SETUP=no leaves the packages to the caller.
+ONLY_INSTALLING := $(if $(filter-out install install-% deb,$(or $(MAKECMDGOALS),all)),,yes)
+
 packages:
-	$(Q)scripts/install-packages
+ifneq ($(SETUP),no)
+	$(Q)scripts/install-packages $(if $(ONLY_INSTALLING),scripts/packages-build.txt)
+endif
 
 $(KERNEL): | packages
 	$(Q)$(call say,FETCH,$(KERNEL_DIR)); scripts/fetch-kernel $(KERNEL_DIR)

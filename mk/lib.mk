@@ -5,11 +5,10 @@ CORE_SRCS	:= $(wildcard uring-lib/*.c)
 LIB_SRCS	:= $(CORE_SRCS) $(wildcard uring-lib/api/*.c)
 PRELOAD_SRCS	:= $(wildcard uring-lib/preload/*.c)
 
-LIB_STATIC	:= $(if $(LIB_SRCS),$(B)/lib/libmoneta.a)
-LIB_SHARED	:= $(if $(LIB_SRCS),$(B)/lib/libmoneta.so)
-PRELOAD		:= $(if $(PRELOAD_SRCS),$(B)/lib/moneta/libmoneta-preload.so)
+LIB_STATIC	:= $(B)/lib/libmoneta.a
+LIB_SHARED	:= $(B)/lib/libmoneta.so
+PRELOAD		:= $(B)/lib/moneta/libmoneta-preload.so
 LIB_PC		:= $(B)/lib/pkgconfig/moneta.pc
-LIB_VERSION	:= $(shell sed -n 's/.*define MONETA_VERSION "\(.*\)"/\1/p' tools/moneta/main.c)
 EXAMPLES	:= $(patsubst %.c,$(B)/%,$(wildcard examples/*.c))
 
 # Packing a few fields into vectors takes more instructions than storing them.
@@ -40,12 +39,8 @@ $(B)/lib/libmoneta.so.1: $(call objects,lib,$(LIB_SRCS)) uring-lib/libmoneta.map
 $(B)/lib/libmoneta.so: $(B)/lib/libmoneta.so.1
 	$(call step,LN) ln -sf $(<F) $@
 
-# $(call pkg_config,INCLUDEDIR,LIBDIR) prints moneta.pc for a library in those places.
-pkg_config = sed -e '/^\#/d' -e 's|@INCLUDEDIR@|$(1)|; s|@LIBDIR@|$(2)|; s|@VERSION@|$(LIB_VERSION)|' \
-		 uring-lib/api/moneta.pc.in
-
 $(LIB_PC): uring-lib/api/moneta.pc.in mk/lib.mk
-	$(call step,GEN) $(call pkg_config,$(CURDIR)/include,$(abspath $(B)/lib)) >$@
+	$(call step,GEN) PREFIX=$(CURDIR) LIBDIR=$(abspath $(B)/lib) scripts/fill-in $< >$@
 
 $(B)/lib/moneta/libmoneta-preload.so: $(call objects,preload,$(PRELOAD_SRCS) $(CORE_SRCS)) \
 				      uring-lib/preload/preload.map

@@ -4,7 +4,7 @@
 CLANG_FORMAT	?= clang-format-19
 CLANG_TIDY	?= clang-tidy-19
 
-SOURCE_DIRS	:= .ci bench bpf devsim examples include kmod mk scripts tests tools uring-lib
+SOURCE_DIRS	:= .ci bench bpf debian devsim examples include kmod mk scripts tests tools uring-lib
 FILES		:= Makefile $(shell find $(wildcard $(SOURCE_DIRS)) -type f)
 
 C_FILES		:= $(filter %.c %.h,$(FILES))

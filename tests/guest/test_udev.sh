@@ -19,7 +19,7 @@ start_udev() {
 	for rules in {/etc,/lib,/usr/lib}/udev/rules.d; do
 		[[ ! -d $rules ]] || mount -t tmpfs rules "$rules"
 	done
-	install -D -m 644 -t /run/udev/rules.d "$MONETA_ROOT/tools/udev/60-moneta.rules"
+	install -D -m 644 -t /run/udev/rules.d "$MONETA_ROOT/tools/system/60-moneta.rules"
 	(exec -a systemd-udevd udevadm) &
 	wait_until 60 test -S /run/udev/control
 	udevadm control --ping
