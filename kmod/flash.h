@@ -66,13 +66,6 @@ struct moneta_flash_change {
 int moneta_flash_update(struct moneta_flash *flash, const struct moneta_flash_change *changes,
 			unsigned int nr_changes, unsigned int flags);
 
-static inline int moneta_flash_trim(struct moneta_flash *flash, u64 block, u64 count)
-{
-	struct moneta_flash_change trim = { MONETA_FLASH_TRIM, block, count };
-
-	return moneta_flash_update(flash, &trim, 1, 0);
-}
-
 /*
  * Finds the first run of held blocks within [@block, @block + @count). Returns its length, cut to
  * that range, and stores its start in @first; or returns 0. The run is as long as it can be,
