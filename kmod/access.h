@@ -24,17 +24,18 @@
 #include "vfs.h"
 
 /* The bytes of the file that a command may touch. */
-struct span {
+struct moneta_file_span {
 	loff_t start;
 	loff_t end;
 };
 
-static __always_inline bool has_valid_length(const struct moneta_command *cmd)
+static __always_inline bool moneta_access_valid_length(const struct moneta_command *cmd)
 {
 	return cmd->length - 1 < MONETA_MAX_LENGTH;
 }
 
-static __always_inline bool is_aligned(const struct moneta_command *cmd, unsigned int block_size)
+static __always_inline bool moneta_access_is_aligned(const struct moneta_command *cmd,
+						     unsigned int block_size)
 {
 	if (cmd->control & MONETA_F_UNALIGNED)
 		return false;
@@ -45,20 +46,21 @@ static __always_inline bool is_aligned(const struct moneta_command *cmd, unsigne
 		 (cmd->buffer & (SECTOR_SIZE - 1)));
 }
 
-static __always_inline int check_descriptor(const struct moneta_command *cmd, struct file *file,
-					    unsigned int flags, unsigned int block_size, bool write)
+static __always_inline int moneta_access_check_descriptor(const struct moneta_command *cmd,
+							  struct file *file, unsigned int flags,
+							  unsigned int block_size, bool write)
 {
 	if (unlikely(!(file->f_mode & (write ? FMODE_WRITE : FMODE_READ))))
 		return -EBADF;
-	if (flags & O_DIRECT && !is_aligned(cmd, block_size))
+	if (flags & O_DIRECT && !moneta_access_is_aligned(cmd, block_size))
 		return -EPERM;
 	if (write && unlikely((flags & (O_APPEND | O_LARGEFILE)) != O_LARGEFILE))
 		return -EPERM;
 	return 0;
 }
 
-static __always_inline bool node_covers(const struct moneta_node *node,
-					const struct moneta_command *cmd)
+static __always_inline bool moneta_access_node_covers(const struct moneta_node *node,
+						      const struct moneta_command *cmd)
 {
 	if (cmd->address + cmd->length > node->end)
 		return false;
@@ -68,8 +70,9 @@ static __always_inline bool node_covers(const struct moneta_node *node,
 }
 
 /* The permission check. On success the command is inside the hold that it has @found. */
-static __always_inline int enter(const struct moneta_command *cmd, const struct inode *inode,
-				 struct moneta_node *node, struct moneta_hold **found)
+static __always_inline int moneta_access_enter(const struct moneta_command *cmd,
+					       const struct inode *inode, struct moneta_node *node,
+					       struct moneta_hold **found)
 {
 	struct moneta_device *dev = cmd->dev;
 	struct moneta_hold *hold;
@@ -86,24 +89,26 @@ static __always_inline int enter(const struct moneta_command *cmd, const struct 
 	/* An older translation may point at blocks that have come back at another offset. */
 	if (unlikely((cmd->control ^ node->epoch) & MONETA_COOKIE_MASK))
 		return -EKEYREVOKED;
-	if (unlikely(!node_covers(node, cmd)))
+	if (unlikely(!moneta_access_node_covers(node, cmd)))
 		return -EACCES;
 	*found = hold;
 	return likely(moneta_hold_enter(hold, node->epoch)) ? 0 : -EKEYREVOKED;
 }
 
 /* In a scattered node the command's offset cannot be verified, so nothing rests on it. */
-static __always_inline struct span span_of(const struct moneta_command *cmd,
-					   const struct moneta_node *node)
+static __always_inline struct moneta_file_span moneta_access_span(const struct moneta_command *cmd,
+								  const struct moneta_node *node)
 {
 	if (unlikely(node->flags & MONETA_NODE_SCATTERED))
-		return (struct span){ node->offset, node->offset_end };
-	return (struct span){ cmd->offset, cmd->offset + cmd->length };
+		return (struct moneta_file_span){ node->offset, node->offset_end };
+	return (struct moneta_file_span){ cmd->offset, cmd->offset + cmd->length };
 }
 
 /* What must hold of the file at the moment of the copy. Returns zero, an error or a chore. */
-static __always_inline int check_inode(const struct moneta_command *cmd, struct moneta_hold *hold,
-				       struct span span, bool write, bool modified)
+static __always_inline int moneta_access_check_inode(const struct moneta_command *cmd,
+						     struct moneta_hold *hold,
+						     struct moneta_file_span span, bool write,
+						     bool modified)
 {
 	struct inode *inode = hold->inode;
 
@@ -128,7 +133,8 @@ static __always_inline int check_inode(const struct moneta_command *cmd, struct 
 
 /* What is owed once the data has moved. */
 
-static __always_inline void note_read(const struct moneta_command *cmd, struct file *file)
+static __always_inline void moneta_access_note_read(const struct moneta_command *cmd,
+						    struct file *file)
 {
 	add_rchar(current, cmd->length);
 	moneta_stats_add(cmd->dev, bytes_read, cmd->length);
@@ -136,21 +142,22 @@ static __always_inline void note_read(const struct moneta_command *cmd, struct f
 		file_accessed(file);
 }
 
-static __always_inline void note_write(const struct moneta_command *cmd, struct file *file)
+static __always_inline void moneta_access_note_write(const struct moneta_command *cmd,
+						     struct file *file)
 {
 	fsnotify_modify(file);
 	add_wchar(current, cmd->length);
 	moneta_stats_add(cmd->dev, bytes_written, cmd->length);
 }
 
-static __always_inline int note_hit(const struct moneta_command *cmd)
+static __always_inline int moneta_access_note_hit(const struct moneta_command *cmd)
 {
 	this_cpu_inc(*cmd->channel->hits);
 	return cmd->length;
 }
 
-static __always_inline void note_refusal(const struct moneta_command *cmd, struct file *file,
-					 int error)
+static __always_inline void moneta_access_note_refusal(const struct moneta_command *cmd,
+						       struct file *file, int error)
 {
 	moneta_stats_refusal(cmd->channel, file ? file_inode(file) : NULL, cmd->offset, error);
 }

@@ -26,7 +26,7 @@ struct append {
 	const struct moneta_command *cmd;
 	const struct moneta_linear_ops *linear;
 	struct file *file;
-	struct span span;
+	struct moneta_file_span span;
 	struct moneta_payload payload;
 	struct page *scratch; /* for a write of partial blocks */
 };
@@ -44,7 +44,7 @@ static int check(const struct append *append)
 	struct inode *inode = file_inode(append->file);
 	struct moneta_node node __uninitialized;
 	struct moneta_hold *hold;
-	int ret = enter(&cmd, inode, &node, &hold);
+	int ret = moneta_access_enter(&cmd, inode, &node, &hold);
 
 	if (ret)
 		return ret;
@@ -52,7 +52,7 @@ static int check(const struct append *append)
 	if (is_for_o_append(append->cmd) && cmd.offset != inode->i_size)
 		ret = -ERANGE;
 	else
-		ret = check_inode(&cmd, hold, append->span, true, false);
+		ret = moneta_access_check_inode(&cmd, hold, append->span, true, false);
 	guard(preempt)();
 	moneta_hold_leave(hold);
 	return ret;
@@ -92,7 +92,7 @@ static int store(struct append *append)
 static int grow(struct append *append)
 {
 	struct inode *inode = file_inode(append->file);
-	struct span span = append->span;
+	struct moneta_file_span span = append->span;
 	int ret;
 
 	if (span.end <= inode->i_size)
@@ -167,18 +167,19 @@ static int run(const struct moneta_command *cmd, struct file *file,
 {
 	unsigned int flags = READ_ONCE(file->f_flags);
 	struct append append __uninitialized;
-	int ret = check_descriptor(cmd, file, is_for_o_append(cmd) ? flags ^ O_APPEND : flags,
-				   cmd->dev->block_size, true);
+	int ret = moneta_access_check_descriptor(cmd, file,
+						 is_for_o_append(cmd) ? flags ^ O_APPEND : flags,
+						 cmd->dev->block_size, true);
 
 	if (ret)
 		return ret;
 	append.cmd = cmd;
 	append.linear = linear;
 	append.file = file;
-	append.span = (struct span){ cmd->offset, cmd->offset + cmd->length };
+	append.span = (struct moneta_file_span){ cmd->offset, cmd->offset + cmd->length };
 	ret = cmd->control & MONETA_F_POSITION ? run_at_position(&append) : run_with_pages(&append);
 	if (!ret)
-		note_write(cmd, file);
+		moneta_access_note_write(cmd, file);
 	return ret;
 }
 
@@ -210,9 +211,9 @@ static int issue_append(struct moneta_command *cmd, struct file *file,
 	if (!timed || moneta_completion_has_room(cmd))
 		ret = run_with_buffer(cmd, file, linear);
 	if (ret)
-		note_refusal(cmd, file, ret);
+		moneta_access_note_refusal(cmd, file, ret);
 	else
-		ret = note_hit(cmd);
+		ret = moneta_access_note_hit(cmd);
 	return timed && ret != -ENOBUFS ? moneta_completion_delay(cmd, ret) : ret;
 }
 
@@ -233,7 +234,7 @@ static int issue_room(const struct moneta_command *cmd, struct file *file)
 static bool is_valid(const struct moneta_command *cmd)
 {
 	if (MONETA_WORD_OP(cmd->word) == MONETA_OP_APPEND)
-		return has_valid_length(cmd);
+		return moneta_access_valid_length(cmd);
 	return !(cmd->control & ~MONETA_F_WAIT) && moneta_buffer_is_plain(cmd) && !cmd->address &&
 	       cmd->length >= struct_size_t(struct moneta_map, extents, 1);
 }

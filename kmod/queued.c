@@ -77,7 +77,7 @@ static int conclude(struct queued *queued)
 {
 	const struct moneta_command *cmd = &queued->cmd;
 	struct file *file = queued->file;
-	struct span span = queued->request.span;
+	struct moneta_file_span span = queued->request.span;
 
 	if (unlikely(queued->result)) {
 		/* The medium may have changed. The kernel path repeats a write that raced. */
@@ -87,16 +87,16 @@ static int conclude(struct queued *queued)
 			moneta_cache_drop(file->f_mapping, span.start, span.end);
 			fsnotify_modify(file);
 		}
-		note_refusal(cmd, file, error);
+		moneta_access_note_refusal(cmd, file, error);
 		return error;
 	}
 	if (queued->write) {
-		note_write(cmd, file);
+		moneta_access_note_write(cmd, file);
 	} else {
-		note_read(cmd, file);
+		moneta_access_note_read(cmd, file);
 		fsnotify_access(file);
 	}
-	return note_hit(cmd);
+	return moneta_access_note_hit(cmd);
 }
 
 static void finish(struct io_uring_cmd *ioucmd, unsigned int issue_flags)
@@ -254,8 +254,8 @@ static __always_inline bool begin_plain_read(struct queued *queued, struct io_ur
 	struct moneta_command *cmd = &queued->cmd;
 	struct file *file;
 
-	if (!moneta_command_copy(cmd, ioucmd, issue_flags, word) || !has_valid_length(cmd) ||
-	    !moneta_buffer_is_plain(cmd))
+	if (!moneta_command_copy(cmd, ioucmd, issue_flags, word) ||
+	    !moneta_access_valid_length(cmd) || !moneta_buffer_is_plain(cmd))
 		return false;
 	file = fget(cmd->fd);
 	if (!file)

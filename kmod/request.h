@@ -13,7 +13,7 @@
 struct moneta_request {
 	struct moneta_payload payload;
 	struct moneta_hold *hold;
-	struct span span;
+	struct moneta_file_span span;
 	struct moneta_range range;
 };
 
@@ -41,7 +41,7 @@ static __always_inline int moneta_request_admit(struct moneta_request *request,
 	 */
 	if (unlikely(cmd->offset + cmd->length > i_size_read(request->hold->inode)))
 		return -ERANGE;
-	ret = check_inode(cmd, request->hold, request->span, write, modified);
+	ret = moneta_access_check_inode(cmd, request->hold, request->span, write, modified);
 	if (unlikely(ret))
 		return ret;
 	if (moneta_device_fails(dev, cmd->address, cmd->length, write))
@@ -65,14 +65,14 @@ static __always_inline int moneta_request_begin(struct moneta_request *request,
 	/* Only with O_DIRECT has the program promised to leave its buffer alone. */
 	bool snapshot = write && !(flags & O_DIRECT) && cmd->dev->stable_writes;
 	struct moneta_node node __uninitialized;
-	int ret = check_descriptor(cmd, file, flags, cmd->dev->block_size, write) ?:
+	int ret = moneta_access_check_descriptor(cmd, file, flags, cmd->dev->block_size, write) ?:
 			  moneta_payload_init(&request->payload, cmd, write, snapshot);
 
 	if (unlikely(ret))
 		return ret;
-	ret = enter(cmd, file_inode(file), &node, &request->hold);
+	ret = moneta_access_enter(cmd, file_inode(file), &node, &request->hold);
 	if (likely(!ret)) {
-		request->span = span_of(cmd, &node);
+		request->span = moneta_access_span(cmd, &node);
 		ret = moneta_request_admit(request, cmd, flags & O_DIRECT, write, modified);
 		if (likely(!ret))
 			return 0;

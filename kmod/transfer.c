@@ -11,12 +11,12 @@
 
 /* Runs inside the hold. Returns zero, an error or a chore. */
 static __always_inline int transfer(const struct moneta_command *cmd, struct moneta_hold *hold,
-				    struct span span, bool direct, bool write, bool modified,
-				    bool quick)
+				    struct moneta_file_span span, bool direct, bool write,
+				    bool modified, bool quick)
 {
 	struct moneta_device *dev = cmd->dev;
 	unsigned int stamp = write ? moneta_cache_stamp(dev, cmd->address, cmd->length) : 0;
-	int ret = check_inode(cmd, hold, span, write, modified);
+	int ret = moneta_access_check_inode(cmd, hold, span, write, modified);
 
 	if (unlikely(ret))
 		return ret;
@@ -40,14 +40,14 @@ static __always_inline int attempt_in_memory(const struct moneta_command *cmd, s
 	unsigned int flags = READ_ONCE(file->f_flags);
 	struct moneta_node node __uninitialized;
 	struct moneta_hold *hold;
-	struct span span;
+	struct moneta_file_span span;
 	int ret;
 
-	ret = check_descriptor(cmd, file, flags, SECTOR_SIZE, write) ?:
-		      enter(cmd, file_inode(file), &node, &hold);
+	ret = moneta_access_check_descriptor(cmd, file, flags, SECTOR_SIZE, write) ?:
+		      moneta_access_enter(cmd, file_inode(file), &node, &hold);
 	if (unlikely(ret))
 		return ret;
-	span = span_of(cmd, &node);
+	span = moneta_access_span(cmd, &node);
 	ret = transfer(cmd, hold, span, flags & O_DIRECT, write, modified, quick);
 	preempt_disable();
 	moneta_hold_leave(hold);
@@ -89,7 +89,7 @@ static __always_inline int run_read(const struct moneta_command *cmd, struct fil
 	if (unlikely(ret))
 		return ret;
 
-	note_read(cmd, file);
+	moneta_access_note_read(cmd, file);
 	fsnotify_access(file);
 	return 0;
 }
@@ -116,7 +116,7 @@ static __always_inline int run_write(const struct moneta_command *cmd, struct fi
 	if (unlikely(ret))
 		return ret;
 
-	note_write(cmd, file);
+	moneta_access_note_write(cmd, file);
 	return 0;
 }
 
@@ -172,7 +172,7 @@ static __always_inline int issue(struct io_uring_cmd *ioucmd, unsigned int issue
 
 	if (unlikely(timed) && !moneta_completion_has_room(&cmd))
 		ret = -ENOBUFS;
-	else if (unlikely(!valid || !has_valid_length(&cmd)))
+	else if (unlikely(!valid || !moneta_access_valid_length(&cmd)))
 		ret = -EINVAL;
 	else if (unlikely(!file))
 		ret = -EBADF;
@@ -185,11 +185,11 @@ static __always_inline int issue(struct io_uring_cmd *ioucmd, unsigned int issue
 		return moneta_command_punt(ioucmd);
 	moneta_stats_inc(cmd.dev, commands);
 	if (likely(!ret))
-		ret = note_hit(&cmd);
+		ret = moneta_access_note_hit(&cmd);
 	else if (ret == -EIOCBQUEUED)
 		return ret;
 	else
-		note_refusal(&cmd, file, ret);
+		moneta_access_note_refusal(&cmd, file, ret);
 
 	return unlikely(timed) && ret != -ENOBUFS ? moneta_completion_delay(&cmd, ret) : ret;
 }
@@ -205,8 +205,9 @@ static __always_inline int try_plain_read(struct io_uring_cmd *ioucmd)
 
 	if (MONETA_WORD_OP(word) != MONETA_OP_READ ||
 	    !moneta_command_copy(&cmd, ioucmd, IO_URING_F_NONBLOCK, word) ||
-	    !has_valid_length(&cmd) || cmd.control & ~(MONETA_COOKIE_MASK | MONETA_F_WAIT) ||
-	    !moneta_buffer_is_plain(&cmd) || READ_ONCE(cmd.dev->timed))
+	    !moneta_access_valid_length(&cmd) ||
+	    cmd.control & ~(MONETA_COOKIE_MASK | MONETA_F_WAIT) || !moneta_buffer_is_plain(&cmd) ||
+	    READ_ONCE(cmd.dev->timed))
 		return 0;
 	cmd.control &= MONETA_COOKIE_MASK;
 
@@ -215,8 +216,8 @@ static __always_inline int try_plain_read(struct io_uring_cmd *ioucmd)
 		     attempt_in_memory(&cmd, fd_file(f), false, false, true)))
 		return 0;
 	moneta_stats_inc(cmd.dev, commands);
-	note_read(&cmd, fd_file(f));
-	return note_hit(&cmd);
+	moneta_access_note_read(&cmd, fd_file(f));
+	return moneta_access_note_hit(&cmd);
 }
 
 noinline int moneta_transfer_issue_any(struct io_uring_cmd *ioucmd, unsigned int issue_flags)
