@@ -11,7 +11,8 @@
 #include "command.h"
 #include "hold.h"
 #include "policy.h"
-#include "request.h"
+#include "queued.h"
+#include "transfer.h"
 
 static_assert(sizeof(struct moneta_status) <= MONETA_STATUS_SIZE);
 static_assert(MONETA_STATUS_SIZE == PAGE_SIZE);

@@ -6,6 +6,7 @@
 #include "cache.h"
 #include "chores.h"
 #include "command.h"
+#include "transfer.h"
 
 #define MAX_CHORES 8
 

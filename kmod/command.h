@@ -31,10 +31,6 @@ struct moneta_pdu {
 
 #define moneta_pdu(ioucmd) io_uring_cmd_to_pdu(ioucmd, struct moneta_pdu)
 
-int moneta_transfer_issue(struct io_uring_cmd *ioucmd, unsigned int issue_flags);
-int moneta_transfer_issue_any(struct io_uring_cmd *ioucmd, unsigned int issue_flags);
-int moneta_transfer_attempt(const struct moneta_command *cmd, struct file *file, bool write,
-			    bool modified);
 int moneta_command_issue_other(struct io_uring_cmd *ioucmd, unsigned int issue_flags, u64 word);
 int moneta_command_punt(struct io_uring_cmd *ioucmd);
 

@@ -55,6 +55,11 @@ struct moneta_medium {
 	unsigned int dma_alignment; /* a mask */
 };
 
+static inline bool moneta_medium_can_poll(struct moneta_medium *medium)
+{
+	return medium->ops->can_poll && medium->ops->can_poll(medium);
+}
+
 /* The ->copy_user() of a medium that has no quicker way than its ->copy_iter(). */
 static inline int moneta_copy_user_by_iter(struct moneta_medium *medium, u64 address,
 					   void __user *buffer, size_t length, bool write)

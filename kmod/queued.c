@@ -15,7 +15,9 @@
 
 #include "buffer.h"
 #include "completion.h"
+#include "queued.h"
 #include "request.h"
+#include "transfer.h"
 
 /* For each channel. More wait for one of io_uring's workers. */
 #define MAX_QUEUED 256

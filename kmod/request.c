@@ -3,6 +3,7 @@
 
 #include <linux/completion.h>
 
+#include "queued.h"
 #include "request.h"
 
 static void wake_submitter(struct bio *bio)

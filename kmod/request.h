@@ -114,13 +114,4 @@ static __always_inline int moneta_request_settle(struct moneta_request *request,
 	return ret;
 }
 
-static inline bool moneta_medium_can_poll(struct moneta_medium *medium)
-{
-	return medium->ops->can_poll && medium->ops->can_poll(medium);
-}
-
-int moneta_queued_attempt(const struct moneta_command *cmd, struct file *file, bool write);
-int moneta_queued_issue(struct io_uring_cmd *ioucmd, unsigned int issue_flags);
-void moneta_queued_free_spares(struct moneta_channel *channel);
-
 #endif /* MONETA_KMOD_REQUEST_H */

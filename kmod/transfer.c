@@ -8,6 +8,7 @@
 #include "completion.h"
 #include "move.h"
 #include "request.h"
+#include "transfer.h"
 
 /* Runs inside the hold. Returns zero, an error or a chore. */
 static __always_inline int transfer(const struct moneta_command *cmd, struct moneta_hold *hold,
