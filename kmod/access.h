@@ -131,6 +131,13 @@ static __always_inline int moneta_access_check_inode(const struct moneta_command
 	return 0;
 }
 
+/* For a write that moneta_owes_sync(), outside the hold. Returns nonzero if it has failed. */
+static __always_inline int moneta_access_sync(const struct moneta_command *cmd, struct file *file)
+{
+	return vfs_fsync_range(file, cmd->offset, cmd->offset + cmd->length - 1,
+			       !(file->f_flags & __O_SYNC));
+}
+
 /* What is owed once the data has moved. */
 
 static __always_inline void moneta_access_note_read(const struct moneta_command *cmd,

@@ -119,9 +119,7 @@ static int lock_and_grow(struct append *append)
 	filemap_invalidate_unlock(inode->i_mapping);
 	inode_unlock(inode);
 
-	if (!ret && (file->f_flags & O_DSYNC || IS_SYNC(inode)) &&
-	    vfs_fsync_range(file, append->span.start, append->span.end - 1,
-			    !(file->f_flags & __O_SYNC)))
+	if (!ret && moneta_owes_sync(file, inode) && moneta_access_sync(append->cmd, file))
 		ret = -EIO;
 	sb_end_write(inode->i_sb);
 	return ret;
@@ -136,7 +134,7 @@ static int run_with_pages(struct append *append)
 	if (ret)
 		return ret;
 	append->scratch = NULL;
-	if (payload->lead || payload->trail) {
+	if (moneta_request_needs_scratch(append->cmd)) {
 		append->scratch = alloc_page(GFP_KERNEL);
 		ret = append->scratch ? 0 : -ENOSPC;
 	}
@@ -253,8 +251,7 @@ int moneta_append_issue(struct io_uring_cmd *ioucmd, unsigned int issue_flags, u
 	if (!linear) {
 		int error = valid && !file ? -EBADF : -EINVAL;
 
-		moneta_stats_refusal(cmd.channel, file ? file_inode(file) : NULL, cmd.offset,
-				     error);
+		moneta_access_note_refusal(&cmd, file, error);
 		return error;
 	}
 	if (!moneta_command_may_block(&cmd))

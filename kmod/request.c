@@ -123,10 +123,9 @@ int moneta_request_attempt(const struct moneta_command *cmd, struct file *file, 
 
 	if (!moneta_command_may_block(cmd))
 		return moneta_queued_attempt(cmd, file, write);
-	if (!write || IS_ALIGNED(cmd->address | cmd->length, cmd->dev->block_size))
+	if (!write || !moneta_request_needs_scratch(cmd))
 		return run_and_wait(cmd, file, write, modified, NULL);
 
-	/* Reclaim could wait for writeback, and that for the range, so this comes first. */
 	scratch = alloc_page(GFP_KERNEL);
 	if (!scratch)
 		return -ENOSPC;

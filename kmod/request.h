@@ -82,6 +82,15 @@ static __always_inline int moneta_request_begin(struct moneta_request *request,
 	return ret;
 }
 
+/*
+ * A write of partial blocks reads the rest of them into a scratch page. Allocate that before
+ * locking the range: reclaim could wait for writeback, and writeback for the range.
+ */
+static inline bool moneta_request_needs_scratch(const struct moneta_command *cmd)
+{
+	return !IS_ALIGNED(cmd->address | cmd->length, cmd->dev->block_size);
+}
+
 /* Waits for the medium. A write of partial blocks needs a @scratch page, and its range. */
 blk_status_t moneta_request_run(struct moneta_payload *payload, const struct moneta_command *cmd,
 				struct page *scratch);

@@ -98,7 +98,7 @@ static __always_inline int run_read(const struct moneta_command *cmd, struct fil
 static __always_inline int run_write(const struct moneta_command *cmd, struct file *file)
 {
 	struct inode *inode = file_inode(file);
-	bool sync = file->f_flags & O_DSYNC || IS_SYNC(inode);
+	bool sync = moneta_owes_sync(file, inode);
 	int ret;
 
 	if (unlikely(sync) && !moneta_command_may_block(cmd))
@@ -109,9 +109,7 @@ static __always_inline int run_write(const struct moneta_command *cmd, struct fi
 	ret = attempt(cmd, file, true, false);
 	if (unlikely(ret > 0))
 		ret = moneta_chores_do(cmd, file, true, ret);
-	if (unlikely(sync) && !ret &&
-	    vfs_fsync_range(file, cmd->offset, cmd->offset + cmd->length - 1,
-			    !(file->f_flags & __O_SYNC)))
+	if (unlikely(sync) && !ret && moneta_access_sync(cmd, file))
 		ret = -EIO;
 	sb_end_write(inode->i_sb);
 	if (unlikely(ret))

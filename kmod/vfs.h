@@ -47,4 +47,10 @@ static __always_inline bool moneta_owes_update_time(struct inode *inode)
 	       (IS_I_VERSION(inode) && inode_iversion_need_inc(inode));
 }
 
+/* Must a write be durable before it returns? */
+static __always_inline bool moneta_owes_sync(const struct file *file, const struct inode *inode)
+{
+	return file->f_flags & O_DSYNC || IS_SYNC(inode);
+}
+
 #endif /* MONETA_KMOD_VFS_H */
