@@ -5,6 +5,7 @@
 #include <moneta/control.h>
 
 #include "backing.h"
+#include "medium.h"
 
 static int check(struct block_device *bdev)
 {
@@ -51,9 +52,9 @@ void moneta_backing_close(struct file *backing)
 	kfree(holder);
 }
 
-void moneta_backing_stack_limits(struct block_device *lower, struct queue_limits *limits)
+void moneta_backing_set_limits(struct moneta_medium *medium, struct queue_limits *limits)
 {
 	blk_set_stacking_limits(limits);
 	limits->features = BLK_FEAT_NOWAIT;
-	queue_limits_stack_bdev(limits, lower, 0, MONETA_DISK_NAME);
+	queue_limits_stack_bdev(limits, medium->lower, 0, MONETA_DISK_NAME);
 }

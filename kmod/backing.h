@@ -5,12 +5,14 @@
 
 #include <linux/blkdev.h>
 
+struct moneta_medium;
+
 /* Claims the device exclusively. file_bdev() gives the block device. */
 struct file *moneta_backing_open(dev_t number);
 void moneta_backing_close(struct file *backing);
 
-/* For a medium that shows the backing as it is. */
-void moneta_backing_stack_limits(struct block_device *lower, struct queue_limits *limits);
+/* The ->set_limits() of a medium that shows the backing as it is. */
+void moneta_backing_set_limits(struct moneta_medium *medium, struct queue_limits *limits);
 
 static inline void moneta_backing_forward(struct block_device *lower, struct bio *bio)
 {

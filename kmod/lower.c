@@ -33,11 +33,6 @@ static bool lower_can_poll(struct moneta_medium *medium)
 	return polls;
 }
 
-static void lower_set_limits(struct moneta_medium *medium, struct queue_limits *limits)
-{
-	moneta_backing_stack_limits(medium->lower, limits);
-}
-
 static void lower_destroy(struct moneta_medium *medium)
 {
 	struct lower *lower = container_of(medium, struct lower, medium);
@@ -49,7 +44,7 @@ static void lower_destroy(struct moneta_medium *medium)
 static const struct moneta_medium_ops lower_ops = {
 	.submit_bio = lower_submit_bio,
 	.can_poll = lower_can_poll,
-	.set_limits = lower_set_limits,
+	.set_limits = moneta_backing_set_limits,
 	.destroy = lower_destroy,
 };
 

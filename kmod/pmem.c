@@ -105,11 +105,6 @@ static void pmem_submit_bio(struct moneta_medium *medium, struct bio *bio)
 		moneta_backing_forward(medium->lower, bio);
 }
 
-static void pmem_set_limits(struct moneta_medium *medium, struct queue_limits *limits)
-{
-	moneta_backing_stack_limits(medium->lower, limits);
-}
-
 static void pmem_destroy(struct moneta_medium *medium)
 {
 	struct pmem *pmem = to_pmem(medium);
@@ -124,7 +119,7 @@ static const struct moneta_medium_ops pmem_ops = {
 	.submit_bio = pmem_submit_bio,
 	.copy_user = moneta_copy_user_by_iter,
 	.copy_iter = pmem_copy_iter,
-	.set_limits = pmem_set_limits,
+	.set_limits = moneta_backing_set_limits,
 	.destroy = pmem_destroy,
 };
 
