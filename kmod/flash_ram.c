@@ -2,13 +2,10 @@
 /* NAND in RAM. Pages are put together and read where they lie, so data is copied once. */
 
 #include <linux/mm.h>
-#include <linux/sizes.h>
 #include <linux/vmalloc.h>
 
 #include "flash_store.h"
-
-/* What must stay available for the rest of the machine. */
-#define HEADROOM SZ_64M
+#include "medium.h"
 
 /* No page is read before it has been programmed, so they need no clearing. */
 struct flash_ram {
@@ -41,7 +38,7 @@ struct devsim_store *moneta_flash_ram_create(const struct devsim_geometry *geome
 	struct flash_ram *ram;
 	size_t size = struct_size(ram, pages, (size_t)geometry->blocks * geometry->block_pages);
 
-	if (size + HEADROOM > (u64)si_mem_available() << PAGE_SHIFT)
+	if (!moneta_ram_available(size))
 		return ERR_PTR(-ENOMEM);
 	/* Others allocate too. Give up rather than wake the OOM killer. */
 	ram = vmalloc_huge(size, GFP_KERNEL | __GFP_NOWARN | __GFP_RETRY_MAYFAIL);

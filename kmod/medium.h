@@ -84,6 +84,9 @@ static inline void moneta_bio_to_iter(struct bio *bio, struct iov_iter *iter)
 	iter->iov_offset = bio->bi_iter.bi_bvec_done;
 }
 
+/* Can a medium take @size bytes of RAM, and leave the rest of the machine enough? */
+bool moneta_ram_available(u64 size);
+
 struct moneta_medium *moneta_levelled_create(const struct devsim_params *params);
 struct moneta_medium *moneta_ram_create(u64 size);
 int moneta_ram_copy_user(struct moneta_medium *medium, u64 address, void __user *buffer,

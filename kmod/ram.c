@@ -185,7 +185,7 @@ static const struct moneta_memory_ops ram_memory_ops = {
 	.locate = ram_locate,
 };
 
-static bool memory_available(u64 size)
+bool moneta_ram_available(u64 size)
 {
 	u64 available = (u64)si_mem_available() << PAGE_SHIFT;
 
@@ -205,7 +205,7 @@ static int ram_fill(struct moneta_ram *ram)
 		if (fatal_signal_pending(current))
 			return -EINTR;
 		/* Others allocate too. Give up rather than wake the OOM killer. */
-		if (!memory_available(CHUNK_SIZE))
+		if (!moneta_ram_available(CHUNK_SIZE))
 			return -ENOMEM;
 		ram->chunks[i] = chunk_alloc();
 		if (!ram->chunks[i])
@@ -221,7 +221,7 @@ struct moneta_medium *moneta_ram_create(u64 size)
 	size_t nr_chunks;
 	int ret;
 
-	if (!memory_available(size))
+	if (!moneta_ram_available(size))
 		return ERR_PTR(-ENOMEM);
 	nr_chunks = DIV_ROUND_UP_ULL(size, CHUNK_SIZE);
 	ram = kvzalloc(struct_size(ram, chunks, nr_chunks), GFP_KERNEL);
