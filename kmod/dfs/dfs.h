@@ -151,9 +151,11 @@ extern const struct inode_operations dfs_dir_inode_operations;
 
 /* file.c */
 int dfs_fsync(struct file *file, loff_t start, loff_t end, int datasync);
-long dfs_ioctl(struct file *file, unsigned int command, unsigned long argument);
 extern const struct file_operations dfs_file_operations;
 extern const struct inode_operations dfs_file_inode_operations;
+
+/* ioctl.c */
+long dfs_ioctl(struct file *file, unsigned int command, unsigned long argument);
 
 /* short.c */
 ssize_t dfs_short_direct(struct kiocb *iocb, struct iov_iter *iter);
