@@ -101,6 +101,10 @@ static inline int admit_file(const struct inode *inode)
 	void *fs_info = BPF_CORE_READ(inode, i_sb, s_fs_info);
 	char name[8] = {};
 
+	/*
+	 * These are kmod/vfs.h's MONETA_S_NO_ACCESS. Here they keep a hold from being taken,
+	 * under the inode's lock, also for a file that has grown and that nobody has asked for.
+	 */
 	if (inode->i_flags & (S_SWAPFILE | S_DAX | S_ENCRYPTED | S_VERITY))
 		return -EOPNOTSUPP;
 

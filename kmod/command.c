@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The commands that move no data. */
+/* The commands that move no data, and passing a command on to append.c or to a worker. */
 
 #include <linux/file.h>
 #include <linux/uaccess.h>

@@ -5,7 +5,7 @@
  * Lock order, from the outside in:
  *
  *	control_mutex
- *	file.f_pos_lock, freeze protection, inode.i_rwsem, mmap_lock
+ *	file.f_pos_lock, freeze protection, inode.i_rwsem, mmap_lock, mapping.invalidate_lock
  *	moneta_device.channels_mutex
  *	moneta_stripes, moneta_ranges, or moneta_mirror.lock
  *	holds_lock

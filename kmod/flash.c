@@ -10,7 +10,9 @@
 
 /* How long a write may stay in the cache, or a flush without a witness. */
 #define WRITE_BACK_DELAY (5 * HZ)
-#define PLENTY		 64
+
+/* Free space is plenty while it would take an update this many times. */
+#define PLENTY 64
 
 struct moneta_flash *moneta_flash_of(struct block_device *bdev)
 {

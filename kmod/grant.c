@@ -118,6 +118,7 @@ static int check_file(struct moneta_device *dev, struct file *file, const struct
 		return -EXDEV;
 	if (!(file->f_mode & (FMODE_READ | FMODE_WRITE)))
 		return -EBADF;
+	/* BPF tests these flags too, but is not asked again about a file that is held. */
 	if (!inode->i_op->fiemap || inode->i_flags & MONETA_S_NO_ACCESS)
 		return -EOPNOTSUPP;
 	if (scan->offset >= i_size_read(inode) && !scan->whole_room)

@@ -42,7 +42,7 @@ struct moneta_hold {
 
 	struct moneta_device *dev;
 	u16 index;	 /* in dev->holds */
-	refcount_t refs; /* the anchor, the direct I/O, and each claim */
+	refcount_t refs; /* the anchor, the direct I/O, each claim, and each drain that is owed */
 	struct rcu_head rcu;
 
 	/* Under holds_lock. */

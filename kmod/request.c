@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Starting a request, and waiting for it in its submitter. */
+/* Requests that their submitter waits for. queued.c has the others. */
 
 #include <linux/completion.h>
 

@@ -26,7 +26,7 @@ struct moneta_stats {
 	u64 evictions;
 	u64 collected;
 	u64 sit_outs; /* times that a channel was sent to the kernel path */
-	u64 completions[MONETA_MODE_SLEEP + 1]; /* those that were delayed, by mode */
+	u64 completions[MONETA_MODE_SLEEP + 1]; /* that did not finish at once, by mode */
 	u64 refusals[MONETA_NR_REASONS];
 	u64 causes[MONETA_NR_CAUSES];
 };

@@ -40,7 +40,10 @@ static ssize_t dfs_read_iter(struct kiocb *iocb, struct iov_iter *to)
 	return ret;
 }
 
-/* The inode is locked, and exclusively unless this is_overwrite(). Returns the length that may be written. */
+/*
+ * Returns the length that may be written. The inode is locked: shared for a direct write that
+ * is_overwrite(), and else exclusively.
+ */
 static ssize_t prepare_write(struct kiocb *iocb, struct iov_iter *from)
 {
 	struct inode *inode = file_inode(iocb->ki_filp);
