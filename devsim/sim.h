@@ -52,7 +52,7 @@ struct devsim_sim {
 	struct devsim_model model;
 	struct devsim_engine *engine; /* if set, the model only keeps the parameters and totals */
 	struct devsim_heap running;   /* in the engine */
-	unsigned int skew; /* if set, that percentage of random requests goes to the rest's share */
+	unsigned int skew; /* if set, skew% of random requests go to (100 - skew)% of the blocks */
 	struct devsim_wear wear; /* unused without counters */
 	struct devsim_line_write {
 		__u64 line, bytes;
