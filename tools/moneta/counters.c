@@ -42,8 +42,7 @@ struct json_object *counters_read(int device)
 	struct json_object *stats = json_object_new_object();
 	int err;
 
-	json_object_object_add(stats, "device",
-			       json_object_new_string(path_format(DEVICE_NODE, device).text));
+	output_add_text(stats, "device", path_format(DEVICE_NODE, device).text);
 	output_add_count(stats, "size", device_size(device));
 	err = read_group(device, "stats", stats);
 	if (!err)

@@ -104,3 +104,11 @@ struct path device_group(int device, const char *group)
 {
 	return path_format(DEVICE_SYSFS "/moneta/%s", device, group);
 }
+
+int device_read(int device, const char *name, uint64_t *value)
+{
+	struct path path = device_group(device, name);
+	int err = file_read_number(path.text, value);
+
+	return err ? fail(err, "cannot read %s: %s", path.text, strerror(-err)) : 0;
+}

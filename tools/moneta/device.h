@@ -33,5 +33,7 @@ bool device_is_partition(const char *path);
 uint64_t device_size(int device);
 /* The directory of a group of the device's attributes, such as "stats". */
 struct path device_group(int device, const char *group);
+/* Reads the attribute `name`, such as "settings/copy". Explains its failures. */
+int device_read(int device, const char *name, uint64_t *value);
 
 #endif /* MONETA_TOOL_DEVICE_H */

@@ -50,19 +50,14 @@ static void add_number(struct json_object *object, const char *key, uint64_t num
 	json_object_object_add(object, key, json_object_new_uint64(number));
 }
 
-static void add_string(struct json_object *object, const char *key, const char *text)
-{
-	json_object_object_add(object, key, json_object_new_string(text));
-}
-
 void event_print_json(FILE *stream, const struct moneta_event *event)
 {
 	struct json_object *object = json_object_new_object();
 
 	add_number(object, "time_ns", event->time_ns);
-	add_string(object, "device", path_format(DEVICE_NODE, event->device).text);
-	add_string(object, "event", name_of_event(event->kind));
-	add_string(object, "reason", reason_of(event));
+	output_add_text(object, "device", path_format(DEVICE_NODE, event->device).text);
+	output_add_text(object, "event", name_of_event(event->kind));
+	output_add_text(object, "reason", reason_of(event));
 	if (event->channel == MONETA_ALL_CHANNELS)
 		json_object_object_add(object, "channel", NULL);
 	else
@@ -70,6 +65,6 @@ void event_print_json(FILE *stream, const struct moneta_event *event)
 	add_number(object, "inode", event->inode);
 	add_number(object, "offset", event->offset);
 	add_number(object, "pid", event->pid);
-	add_string(object, "process", comm_of(event).text);
+	output_add_text(object, "process", comm_of(event).text);
 	output_json(stream, object);
 }

@@ -15,6 +15,16 @@ int key_find(const char *name)
 	return -ENOENT;
 }
 
+static struct quantity_text key_format(enum devsim_key key, __u64 value)
+{
+	struct quantity_text out = quantity_format(devsim_keys[key].unit, value);
+	const char *choice = devsim_choice_name(key, value);
+
+	if (choice)
+		snprintf(out.text, sizeof(out.text), "%s", choice);
+	return out;
+}
+
 static const char *parse_choice(enum devsim_key key, const char *text, __u64 *value)
 {
 	const char *digit = setting_switch_digit(text), *name;
@@ -59,16 +69,6 @@ int key_parse(enum devsim_key key, const char *text, struct notation *notation, 
 	else
 		*why = parse_amount(key, text, notation, value);
 	return *why ? -EINVAL : 0;
-}
-
-struct quantity_text key_format(enum devsim_key key, __u64 value)
-{
-	struct quantity_text out = quantity_format(devsim_keys[key].unit, value);
-	const char *choice = devsim_choice_name(key, value);
-
-	if (choice)
-		snprintf(out.text, sizeof(out.text), "%s", choice);
-	return out;
 }
 
 int keys_set(struct devsim_params *params, const struct setting *setting)

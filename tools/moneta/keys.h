@@ -12,7 +12,6 @@ int key_find(const char *name);
 /* On failure, *why is a phrase that follows the text in a message, and lasts until the next call. */
 int key_parse(enum devsim_key key, const char *text, struct notation *notation, __u64 *value,
 	      const char **why);
-struct quantity_text key_format(enum devsim_key key, __u64 value);
 
 /* Applies a `--set`. Explains its failures, as does the next. */
 int keys_set(struct devsim_params *params, const struct setting *setting);

@@ -5,13 +5,11 @@
 #include <stdio.h>
 #include <unistd.h>
 
+#include <moneta/dfs.h>
+
 #include "layer.h"
 #include "message.h"
 #include "size.h"
-
-/* libblkid does not know DFS. */
-#define DFS_MAGIC	 "MonetDFS"
-#define DFS_MAGIC_OFFSET 4096
 
 static int read_at(const char *path, void *buffer, size_t size, off_t offset)
 {
@@ -151,16 +149,17 @@ uint64_t layer_safe_size(const struct layer *layer)
 
 int layer_find_file_system(struct backing *disk)
 {
-	char magic[sizeof(DFS_MAGIC) - 1];
+	union dfs_record super;
 	int err = backing_examine(disk);
 
 	if (err || *disk->file_system)
 		return err;
-	err = read_at(disk->path, magic, sizeof(magic), DFS_MAGIC_OFFSET);
+	/* libblkid does not know DFS. */
+	err = read_at(disk->path, &super, sizeof(super), (off_t)DFS_SUPER_SECTOR * DFS_SECTOR_SIZE);
 	if (err)
 		return err;
-	if (memcmp(magic, DFS_MAGIC, sizeof(magic)) != 0)
+	if (!dfs_has_signature(&super))
 		return fail(-EINVAL, "the flash holds no file system to mount; leave out --mount");
-	snprintf(disk->file_system, sizeof(disk->file_system), "dfs");
+	snprintf(disk->file_system, sizeof(disk->file_system), DFS_NAME);
 	return 0;
 }

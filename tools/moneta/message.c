@@ -60,6 +60,11 @@ void output_add_count(struct json_object *object, const char *key, uint64_t valu
 			       value == UINT64_MAX ? NULL : json_object_new_uint64(value));
 }
 
+void output_add_text(struct json_object *object, const char *key, const char *text)
+{
+	json_object_object_add(object, key, text ? json_object_new_string(text) : NULL);
+}
+
 /* json-c would print 0.1 as 0.10000000000000001. */
 void output_add_real(struct json_object *object, const char *key, double value)
 {

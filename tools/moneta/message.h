@@ -24,9 +24,10 @@ int output_flush(void);
 /* Prints `object` on one line, and frees it. */
 void output_json(FILE *stream, struct json_object *object);
 
-/* Add a member to `object`. The first returns the new object. A count of 2^64 - 1 is null. */
+/* Add a member. The first returns the new object. A count of 2^64 - 1 or a NULL text is null. */
 struct json_object *output_add_object(struct json_object *object, const char *key);
 void output_add_count(struct json_object *object, const char *key, uint64_t value);
+void output_add_text(struct json_object *object, const char *key, const char *text);
 void output_add_real(struct json_object *object, const char *key, double value);
 
 #endif /* MONETA_TOOL_MESSAGE_H */

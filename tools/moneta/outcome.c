@@ -132,7 +132,7 @@ static void add_wear(struct json_object *out, const struct devsim_wear_report *w
 
 static void add_notes(struct json_object *out, const struct trace_notes *notes)
 {
-	json_object_object_add(out, "format", json_object_new_string(notes->format));
+	output_add_text(out, "format", notes->format);
 	output_add_count(out, "skipped", notes->skipped);
 	output_add_count(out, "reordered", notes->reordered);
 	output_add_count(out, "wrapped", notes->wrapped);

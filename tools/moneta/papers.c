@@ -102,11 +102,6 @@ static int draw_chart(struct bench *bench, const struct devsim_chart *chart,
 	return save_plot(path.text, &plot);
 }
 
-static void add_text(struct json_object *object, const char *key, const char *text)
-{
-	json_object_object_add(object, key, text ? json_object_new_string(text) : NULL);
-}
-
 static int compare_figure(struct bench *bench, const struct devsim_figure *figure,
 			  struct json_object *rows)
 {
@@ -120,11 +115,11 @@ static int compare_figure(struct bench *bench, const struct devsim_figure *figur
 	simulated = (double)devsim_figure_measure(figure, &bench->params, bench->sim);
 	error = 100 * (simulated - published) / published;
 	row = json_object_new_object();
-	add_text(row, "paper", figure->profile);
-	add_text(row, "title", figure->title);
-	add_text(row, "source", figure->source);
-	add_text(row, "unit", figure->unit);
-	add_text(row, "fitted", figure->fitted);
+	output_add_text(row, "paper", figure->profile);
+	output_add_text(row, "title", figure->title);
+	output_add_text(row, "source", figure->source);
+	output_add_text(row, "unit", figure->unit);
+	output_add_text(row, "fitted", figure->fitted);
 	output_add_real(row, "published", published / 1000);
 	output_add_real(row, "simulated", simulated / 1000);
 	output_add_real(row, "error_percent", error);

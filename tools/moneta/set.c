@@ -26,12 +26,12 @@ static int read_target(struct target *target, int device)
 	target->profile = device_group(device, "profile");
 	target->has_profile = file_exists(target->profile.text);
 	for (int key = 0; target->has_profile && key < DEVSIM_KEYS; key++) {
+		struct path name = path_format("profile/%s", devsim_keys[key].name);
 		uint64_t value;
-		int err = file_read_number(key_path(target, key).text, &value);
+		int err = device_read(device, name.text, &value);
 
 		if (err)
-			return fail(err, "cannot read %s: %s", key_path(target, key).text,
-				    strerror(-err));
+			return err;
 		target->params.values[key] = value;
 	}
 	return 0;

@@ -42,14 +42,6 @@ static double ranked(double values[ROUNDS], int rank)
 	return values[rank];
 }
 
-int survey_read(int device, const char *name, uint64_t *value)
-{
-	struct path path = device_group(device, name);
-	int err = file_read_number(path.text, value);
-
-	return err ? fail(err, "cannot read %s: %s", path.text, strerror(-err)) : 0;
-}
-
 static int measure(struct bench *bench, bool write, size_t size, int threads, double *rate)
 {
 	int err = gauge_run(&bench->gauge, write, size, threads, rate);
@@ -80,7 +72,7 @@ static int measure_round(struct bench *bench, bool write, size_t size, int threa
 {
 	uint64_t before, after;
 	double rates[2];
-	int err = survey_read(bench->device, "stats/copy_dma_bytes", &before);
+	int err = device_read(bench->device, "stats/copy_dma_bytes", &before);
 
 	for (int turn = 0; turn < 2 && !err; turn++) {
 		bool dma = turn != dma_first;
@@ -88,7 +80,7 @@ static int measure_round(struct bench *bench, bool write, size_t size, int threa
 		err = measure_side(bench, write, size, threads, dma, &rates[dma]);
 	}
 	if (!err)
-		err = survey_read(bench->device, "stats/copy_dma_bytes", &after);
+		err = device_read(bench->device, "stats/copy_dma_bytes", &after);
 	if (!err)
 		*ratio = after > before ? rates[false] / rates[true] : INFINITY;
 	return err;
@@ -136,7 +128,7 @@ static int survey_limit(struct bench *bench, int cpus, int *limit)
 {
 	double rates[MONETA_COPY_LANES];
 	uint64_t channels;
-	int count, err = survey_read(bench->device, "copy/channels", &channels);
+	int count, err = device_read(bench->device, "copy/channels", &channels);
 
 	if (err)
 		return err;
@@ -162,7 +154,7 @@ static int survey_limit(struct bench *bench, int cpus, int *limit)
 static int sort_cpus(struct bench *bench, const cpu_set_t *allowed)
 {
 	uint64_t node;
-	int err = survey_read(bench->device, "copy/node", &node);
+	int err = device_read(bench->device, "copy/node", &node);
 
 	for (int cpu = 0; cpu < CPU_SETSIZE && !err; cpu++) {
 		struct path link;

@@ -24,9 +24,6 @@ struct survey {
 /* The settings that hold the thresholds, in the same order. */
 extern const char *const survey_thresholds[2][PLACES];
 
-/* `name` is like "settings/copy". Explains its failures. */
-int survey_read(int device, const char *name, uint64_t *value);
-
 /*
  * Overwrites the first GAUGE_SPAN bytes of `fd`, which is on `device`, and leaves
  * the device's mode, limit and thresholds changed. Explains its failures.

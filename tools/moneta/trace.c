@@ -5,20 +5,19 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/file.h>
-#include <time.h>
 #include <unistd.h>
 
 #include <bpf/bpf.h>
 #include <bpf/libbpf.h>
 
 #include "admin.h"
+#include "clock.h"
 #include "command.h"
 #include "device.h"
 #include "event.h"
 #include "message.h"
 
-#define ALL_DEVICES   (-1)
-#define NS_PER_SECOND 1000000000ULL
+#define ALL_DEVICES (-1)
 /* How soon the reader notices `moneta down`, or a signal that came just before it slept. */
 #define POLL_MS 250
 
@@ -63,14 +62,6 @@ static int set_switch(int config_fd, bool on)
 	return was_on;
 }
 
-static uint64_t now_ns(void)
-{
-	struct timespec now;
-
-	clock_gettime(CLOCK_MONOTONIC, &now);
-	return now.tv_sec * NS_PER_SECOND + now.tv_nsec;
-}
-
 static int on_event(void *context, void *data, size_t size)
 {
 	const struct moneta_event *event = data;
@@ -88,7 +79,7 @@ static int on_event(void *context, void *data, size_t size)
 /* Takes the events so far. Left alone, libbpf would not return while a producer outruns us. */
 static void read_batch(struct reader *reader)
 {
-	reader->until_ns = now_ns();
+	reader->until_ns = clock_ns();
 	if (!reader->output_error)
 		ring_buffer__consume(reader->ring);
 }
@@ -141,14 +132,14 @@ static int follow(struct reader *reader)
 	/* With no events asked for, standard output wakes us only when its reader has gone. */
 	struct pollfd fds[] = { { .fd = reader->events_fd, .events = POLLIN },
 				{ .fd = STDOUT_FILENO } };
-	uint64_t checked_ns = now_ns();
+	uint64_t checked_ns = clock_ns();
 
 	while (!stopping && !reader->output_error && !fds[1].revents) {
 		poll(fds, ARRAY_SIZE(fds), POLL_MS);
 		read_batch(reader);
-		if (now_ns() - checked_ns < NS_PER_SECOND)
+		if (clock_ns() - checked_ns < NS_PER_S)
 			continue;
-		checked_ns = now_ns();
+		checked_ns = clock_ns();
 		report_lost(reader);
 		if (!ring_is_current(reader))
 			return fail(-ENODEV,

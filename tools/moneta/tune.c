@@ -37,7 +37,7 @@ struct tuning {
 
 static int read_setting(int device, const char *key, uint64_t *value)
 {
-	return survey_read(device, path_format("settings/%s", key).text, value);
+	return device_read(device, path_format("settings/%s", key).text, value);
 }
 
 static int read_tuning(int device, struct tuning *tuning)
@@ -120,7 +120,7 @@ static int create_twin(uint64_t node)
 static int survey_ram(struct survey *survey, int device)
 {
 	uint64_t node;
-	int twin, err = survey_read(device, "copy/node", &node);
+	int twin, err = device_read(device, "copy/node", &node);
 
 	if (err)
 		return err;
@@ -218,8 +218,8 @@ static void add_ratios(struct json_object *list, const struct survey *survey, in
 	for (int i = 0; i < VERDICT_SIZES; i++) {
 		struct json_object *row = json_object_new_object();
 
-		json_object_object_add(row, "op", json_object_new_string(directions[write]));
-		json_object_object_add(row, "place", json_object_new_string(places[place]));
+		output_add_text(row, "op", directions[write]);
+		output_add_text(row, "place", places[place]);
 		output_add_count(row, "size", verdict_size(i));
 		add_ratio(row, "alone", survey->ratios[write][place][i].alone);
 		add_ratio(row, "loaded", survey->ratios[write][place][i].loaded);
@@ -231,9 +231,8 @@ static void print_json(int device, const struct survey *survey, const struct tun
 {
 	struct json_object *report = json_object_new_object(), *ratios = json_object_new_array();
 
-	json_object_object_add(report, "device",
-			       json_object_new_string(path_format(DEVICE_NODE, device).text));
-	json_object_object_add(report, "engine", json_object_new_string(survey->engine));
+	output_add_text(report, "device", path_format(DEVICE_NODE, device).text);
+	output_add_text(report, "engine", survey->engine);
 	output_add_count(report, "copy_limit", tuning->limit);
 	for (int write = 0; write < 2; write++) {
 		for (int place = 0; place < PLACES; place++) {
@@ -252,7 +251,7 @@ static int tune(int device, bool json)
 	struct survey survey = { 0 };
 	struct tuning tuning;
 	uint64_t persistent;
-	int err = survey_read(device, "copy/persistent", &persistent);
+	int err = device_read(device, "copy/persistent", &persistent);
 
 	if (!err)
 		err = persistent ? survey_in_place(&survey, device) : survey_ram(&survey, device);
