@@ -83,7 +83,8 @@ const struct command destroy_command = {
 	.help = "Usage: moneta destroy DEVICE\n"
 		"\n"
 		"Remove a device that is neither mounted nor open. Data in memory is lost, and\n"
-		"a backing keeps all that it holds. Needs root. DEVICE is /dev/moneta0, moneta0 or 0.\n"
+		"a backing keeps all that it holds. Needs root. DEVICE is /dev/moneta0, moneta0\n"
+		"or 0.\n"
 		"\n"
 		"Example:\n"
 		"  umount /mnt/fast && moneta destroy /dev/moneta0\n",
