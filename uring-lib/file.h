@@ -69,8 +69,9 @@ bool file_bind(struct moneta_file *file, struct moneta_channel *channel, int fd,
 	       const struct stat *status);
 void file_destroy(struct moneta_file *file);
 
-/* Both ask the kernel, and return -EXDEV if the descriptor is no longer this file. */
+/* These ask the kernel. The first returns -EXDEV if the descriptor is no longer this file. */
 int file_refresh_size(struct moneta_file *file);
+/* Returns -EXDEV if the descriptor has no position. */
 int file_refresh_position(struct moneta_file *file);
 void file_refresh_flags(struct moneta_file *file);
 

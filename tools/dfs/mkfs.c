@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* mkfs.dfs: empties a flash device and writes three records, in one atomic update. */
+/* mkfs.dfs: empties a flash device and writes three records, atomically unless it is full. */
 
 #include <blkid/blkid.h>
 #include <endian.h>

@@ -2,7 +2,7 @@
 /*
  * A program that filters its own system calls allows those that it knows it
  * makes. So from then on the library makes none. libc has no function for
- * seccomp(), and programs reach it by these two.
+ * seccomp(), so programs reach it by prctl() or syscall().
  */
 
 #include <stdarg.h>
