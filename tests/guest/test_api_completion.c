@@ -150,14 +150,11 @@ TEST(an_sqpoll_ring_works)
 static int open_syscall_counter(void)
 {
 	struct perf_event_attr event = { .type = PERF_TYPE_TRACEPOINT, .size = sizeof(event) };
-	char id[32] = "";
-	int fd;
+	char id[32];
 
 	must(mkdir("tracing", 0700));
 	must(mount("none", "tracing", "tracefs", 0, NULL));
-	fd = must(open("tracing/events/raw_syscalls/sys_enter/id", O_RDONLY));
-	must(read(fd, id, sizeof(id) - 1));
-	close(fd);
+	read_text("tracing/events/raw_syscalls/sys_enter/id", id, sizeof(id));
 	must(umount("tracing"));
 	event.config = strtoull(id, NULL, 10);
 	return must(syscall(SYS_perf_event_open, &event, 0, -1, -1, 0));

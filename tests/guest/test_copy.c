@@ -322,14 +322,6 @@ static void prepare_to_hang(void)
 	set_number("copy", MONETA_COPY_AUTO);
 }
 
-static bool is_running(const struct job *job)
-{
-	siginfo_t info = { 0 };
-
-	must(waitid(P_PID, job->pid, &info, WEXITED | WNOHANG | WNOWAIT));
-	return !info.si_pid;
-}
-
 static void end_job(const struct job *job)
 {
 	spawn_wait(job->pid);
@@ -355,7 +347,7 @@ static void kill_in_mid_copy(bool write)
 
 	must(kill(job.pid, SIGKILL));
 	usleep(30000);
-	assert_true(is_running(&job));
+	assert_true(is_running(job.pid));
 	assert_true(pinned_pages() > pinned);
 
 	inject("fail_every", rng_below(&rng, 2) ? 3 : 0);
@@ -416,7 +408,7 @@ TEST(a_copy_that_cannot_be_stopped_is_waited_for)
 	job = start_hanging_job(true, 256 * KIB, 0);
 	wait_until(counter("stats/copy_timeouts") > timeouts);
 	usleep(50000);
-	assert_true(is_running(&job));
+	assert_true(is_running(job.pid));
 	inject("hang_every", 0);
 	end_job(&job);
 	verify(256 * KIB, 0);
@@ -495,7 +487,7 @@ TEST(commands_that_overlap_a_dma_write_sleep_until_it_ends)
 	wait_until(is_asleep(&jobs[3]));
 
 	inject("hang_every", 0);
-	wait_until(!is_running(&jobs[3]));
+	wait_until(!is_running(jobs[3].pid));
 	assert_bytes(jobs[3].buffer, expected + jobs[3].at, PAGE);
 	for (size_t i = 0; i < ARRAY_SIZE(jobs); i++)
 		end_job(&jobs[i]);

@@ -102,7 +102,7 @@ tune_a_failing_engine() {
 }
 
 tune_on_persistent_memory() {
-	[[ -e /dev/pmem0 ]] || skip "the guest has no /dev/pmem0"
+	need_disk /dev/pmem0
 	tune_a_failing_engine --backing "$(spare-partition /dev/pmem0 96M)" --mkfs ext4
 }
 

@@ -398,17 +398,17 @@ TEST(no_crash_brings_back_the_setuid_bit_of_a_changed_file)
 TEST(an_unreadable_last_sector_does_not_keep_the_file_system_from_mounting)
 {
 	int fd = create("file", 0);
-	char address[24];
+	uint64_t address;
 
 	assert_int_equal(write(fd, buffer, 100), 100);
 	must(fsync(fd));
-	snprintf(address, sizeof(address), "%" PRIu64, physical_address(fd, 0));
+	address = physical_address(fd, 0);
 	crash();
 	close(fd);
-	disk_set(&test_disk, "fault_start", address);
-	disk_set(&test_disk, "fault_length", "512");
+	set_number("fault_start", address);
+	set_number("fault_length", 512);
 	remount();
-	disk_set(&test_disk, "fault_length", "0");
+	set_number("fault_length", 0);
 	assert_file("file", buffer, 100);
 }
 

@@ -187,15 +187,13 @@ TEST(a_failed_append_leaves_the_size)
 {
 	int fd = start(BLOCK, 0);
 	struct raw_grant grant = room(fd, 1);
-	char address[24];
 
-	snprintf(address, sizeof(address), "%llu", grant.extent.address + 2 * BLOCK);
-	disk_set(&test_disk, "fault_start", address);
-	disk_set(&test_disk, "fault_length", "512");
+	set_number("fault_start", grant.extent.address + 2 * BLOCK);
+	set_number("fault_length", 512);
 	/* Clearing up rewrites the last sector, so no other command may be at work on it. */
 	assert_counts("stats/revocations", 1,
 		      assert_refused(&raw, append(&grant, 2 * BLOCK, BLOCK, 0), EIO));
-	disk_set(&test_disk, "fault_length", "0");
+	set_number("fault_length", 0);
 	finish(fd, BLOCK);
 }
 

@@ -105,9 +105,7 @@ static int play(uint64_t seed, const char *log)
 	struct round *rounds = map_shared(log, round_count() * sizeof(*rounds));
 
 	setenv("CMOCKA_TEST_ABORT", "1", 1);
-	table = mmap(NULL, sizeof(*table), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1,
-		     0);
-	require(table != MAP_FAILED, "mmap: %s", strerror(errno));
+	table = shared_alloc(sizeof(*table));
 	for (size_t i = 0; i < round_count(); i++)
 		play_round(seed + i, &rounds[i]);
 	return EXIT_SUCCESS;

@@ -263,13 +263,10 @@ static void truncate_sample(void *unused __attribute__((unused)))
 
 static bool waits_for_direct_io(pid_t pid)
 {
-	char path[32], stack[4096] = "";
-	int fd;
+	char path[32], stack[4096];
 
 	snprintf(path, sizeof(path), "/proc/%d/stack", pid);
-	fd = must(open(path, O_RDONLY));
-	must(read(fd, stack, sizeof(stack) - 1));
-	close(fd);
+	read_text(path, stack, sizeof(stack));
 	return strstr(stack, "inode_dio_wait");
 }
 

@@ -4,17 +4,14 @@
 
 # shellcheck source=lib.sh
 . "$(dirname "$0")/lib.sh"
-
-# value DEVICE GROUP/NAME
-value() {
-	cat "/sys/block/${1#/dev/}/moneta/$2"
-}
+# shellcheck source=disk.sh
+. "$(dirname "$0")/disk.sh"
 
 create_passes_the_profile() {
-	assert_eq "$(value "$timed" profile/read_latency)" 2500000
-	assert_eq "$(value "$timed" profile/controllers)" 4
-	assert_eq "$(value "$timed" profile/capacity)" $((8 << 20))
-	assert_eq "$(value "$timed" settings/sit_out_ms)" 2000
+	assert_eq "$(counter "$timed" profile/read_latency)" 2500000
+	assert_eq "$(counter "$timed" profile/controllers)" 4
+	assert_eq "$(counter "$timed" profile/capacity)" $((8 << 20))
+	assert_eq "$(counter "$timed" settings/sit_out_ms)" 2000
 	assert_refused 'add --profile' moneta create --set read_latency=1us
 	assert_refused 'is its --size' moneta create --profile moneta --set capacity=1G
 	assert_refused 'row_size .* power of two' moneta create --profile moneta --set row_size=3k
@@ -22,9 +19,9 @@ create_passes_the_profile() {
 
 set_takes_units_and_shows_them() {
 	moneta set "$timed" write_latency=0.02ms fault_start=1.5K command_delay_ns=3us merge=off
-	assert_eq "$(value "$timed" profile/write_latency)" 20000000
-	assert_eq "$(value "$timed" settings/fault_start)" 1536
-	assert_eq "$(value "$timed" settings/command_delay_ns)" 3000
+	assert_eq "$(counter "$timed" profile/write_latency)" 20000000
+	assert_eq "$(counter "$timed" settings/fault_start)" 1536
+	assert_eq "$(counter "$timed" settings/command_delay_ns)" 3000
 	assert_match "$(moneta set "$timed")" 'command_delay_ns += 3 us.*write_latency += 20 us'
 }
 

@@ -187,7 +187,7 @@ static void read_forever(void *mode)
 /* The model still has their requests when the device goes, which must free them. */
 TEST(waiters_can_be_killed)
 {
-	disk_set(&test_disk, "command_delay_ns", "1000000000");
+	set_number("command_delay_ns", 1000000000);
 	for (enum moneta_mode mode = MONETA_MODE_POLL; mode <= MONETA_MODE_SLEEP; mode++) {
 		uint64_t commands = counter("stats/commands");
 		pid_t pid = spawn(read_forever, &mode);

@@ -238,14 +238,6 @@ static void clone_subject(void *argument)
 	clone_file(s->grant.fd, trap_create("twin", "", 0));
 }
 
-static bool is_running(pid_t child)
-{
-	siginfo_t info = { 0 };
-
-	must(waitid(P_PID, child, &info, WEXITED | WNOHANG | WNOWAIT));
-	return !info.si_pid;
-}
-
 /* The clone has its source only shared by the time that it reaches the last of many extents. */
 ROOT_TEST(a_grant_cannot_slip_into_a_clone_that_is_under_way, "xfs")
 {

@@ -2,18 +2,8 @@
 
 #include "client.h"
 
-#include <stdio.h>
-
 /* Longer than any test, so that an SQPOLL thread never needs waking. */
 #define POLLER_IDLE_MS 600000
-
-void set_number(const char *setting, uint64_t value)
-{
-	char text[32];
-
-	snprintf(text, sizeof(text), "%" PRIu64, value);
-	disk_set(&test_disk, setting, text);
-}
 
 struct client *client_open_with(struct client_options options)
 {

@@ -61,7 +61,6 @@ void client_finish_blocks(struct client *c);
 
 /* For all reasons together. */
 uint64_t client_fallbacks(const struct client *c);
-void set_number(const char *setting, uint64_t value);
 
 /* @statement moves just so many bytes through channels. */
 #define assert_moves(read, written, statement)                                                \

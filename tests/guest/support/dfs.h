@@ -17,12 +17,6 @@
 /* The default of mkfs.dfs. */
 #define SMALL (32 * KIB)
 
-#define assert_errno(call, error)               \
-	do {                                    \
-		assert_int_equal(call, -1);     \
-		assert_int_equal(errno, error); \
-	} while (0)
-
 static inline struct stat status_of(const char *path)
 {
 	struct stat status;

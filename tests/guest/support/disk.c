@@ -3,6 +3,7 @@
 #include "disk.h"
 
 #include <fcntl.h>
+#include <inttypes.h>
 #include <stdio.h>
 #include <sys/mount.h>
 #include <sys/param.h>
@@ -104,11 +105,13 @@ uint64_t disk_counter(const struct disk *disk, const char *name)
 	return strtoull(text, NULL, 10);
 }
 
-void disk_set(const struct disk *disk, const char *name, const char *value)
+void set_number(const char *setting, uint64_t value)
 {
-	int fd = open_attribute(disk, "settings/", name, O_WRONLY);
+	int fd = open_attribute(&test_disk, "settings/", setting, O_WRONLY);
+	char text[32];
 
-	must(write(fd, value, strlen(value)));
+	snprintf(text, sizeof(text), "%" PRIu64, value);
+	must(write(fd, text, strlen(text)));
 	close(fd);
 }
 

@@ -1,8 +1,9 @@
 /* SPDX-License-Identifier: MIT */
-/* Moneta devices for tests, made with the `moneta` tool, and their counters. */
+/* Moneta devices for tests, made with the `moneta` tool, and their files in /sys. */
 #ifndef MONETA_TESTS_DISK_H
 #define MONETA_TESTS_DISK_H
 
+#include <fcntl.h>
 #include <limits.h>
 
 #include "testing.h"
@@ -24,8 +25,6 @@ void disk_destroy(const struct disk *disk);
 
 /* @name is under /sys/block/monetaN/moneta/, such as "stats/commands" or "refusals/hole". */
 uint64_t disk_counter(const struct disk *disk, const char *name);
-/* @name is under settings/ there. */
-void disk_set(const struct disk *disk, const char *name, const char *value);
 /* Reads the medium itself. The range need not be aligned. */
 void disk_peek(const struct disk *disk, uint64_t address, void *buffer, size_t length);
 
@@ -36,6 +35,9 @@ static inline uint64_t counter(const char *name)
 {
 	return disk_counter(&test_disk, name);
 }
+
+/* @setting is under settings/ in test_disk's directory. */
+void set_number(const char *setting, uint64_t value);
 
 /* Runs @statement, which must add just @amount to a counter of test_disk. */
 #define assert_counts(name, amount, statement)                                              \
@@ -57,5 +59,22 @@ static inline uint64_t counter(const char *name)
 #define run_on(tests, ...) \
 	disk_run_tests(tests, ARRAY_SIZE(tests), (const char *[]){ __VA_ARGS__, NULL })
 int disk_run_tests(const struct CMUnitTest *tests, size_t count, const char *const *file_systems);
+
+/* For the small files of /sys and /proc. */
+static inline void write_text(const char *path, const char *text)
+{
+	int fd = must(open(path, O_WRONLY));
+
+	must(write(fd, text, strlen(text)));
+	close(fd);
+}
+
+static inline void read_text(const char *path, char *text, size_t size)
+{
+	int fd = must(open(path, O_RDONLY));
+
+	text[must(read(fd, text, size - 1))] = '\0';
+	close(fd);
+}
 
 #endif /* MONETA_TESTS_DISK_H */

@@ -3,7 +3,6 @@
 #ifndef MONETA_TESTS_PRESSURE_H
 #define MONETA_TESTS_PRESSURE_H
 
-#include <grp.h>
 #include <sys/ioctl.h>
 #include <sys/mman.h>
 
@@ -25,13 +24,6 @@ static inline uint64_t commands_wanted(uint64_t rounds)
 	return 1000 * (text && *text ? strtoull(text, NULL, 0) : rounds);
 }
 
-static inline void become_user(uid_t user)
-{
-	must(setgroups(0, NULL));
-	must(setgid(TEST_GROUP));
-	must(setuid(user));
-}
-
 /* Returns a descriptor, or -errno. */
 static inline int try_open_channel(void)
 {
@@ -41,30 +33,6 @@ static inline int try_open_channel(void)
 	snprintf(path, sizeof(path), "/dev/" MONETA_CHANNEL_NAME "%u", test_disk.number);
 	fd = open(path, O_RDWR | O_CLOEXEC);
 	return fd < 0 ? -errno : fd;
-}
-
-static inline void set_number(const char *setting, uint64_t value)
-{
-	char text[24];
-
-	snprintf(text, sizeof(text), "%" PRIu64, value);
-	disk_set(&test_disk, setting, text);
-}
-
-static inline void write_text(const char *path, const char *text)
-{
-	int fd = must(open(path, O_WRONLY));
-
-	must(write(fd, text, strlen(text)));
-	close(fd);
-}
-
-static inline void read_text(const char *path, char *text, size_t size)
-{
-	int fd = must(open(path, O_RDONLY));
-
-	text[must(read(fd, text, size - 1))] = '\0';
-	close(fd);
 }
 
 static inline void detach_policy(void)

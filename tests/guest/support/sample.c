@@ -46,14 +46,8 @@ static int create_allocated(const char *path, size_t size)
 
 static struct sample fill_and_close(struct rng *rng, const char *path, int fd, size_t size)
 {
-	struct sample sample = {
-		.path = path,
-		.size = size,
-		.bytes = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1,
-			      0),
-	};
+	struct sample sample = { .path = path, .size = size, .bytes = shared_alloc(size) };
 
-	require(sample.bytes != MAP_FAILED, "mmap: %s", strerror(errno));
 	assert_int_equal(kernel_pwrite(fd, sample_change(&sample, rng, 0, size), size, 0), size);
 	uncache(fd);
 	close(fd);

@@ -44,6 +44,21 @@ void spawn_wait(pid_t pid)
 	require(!status, "a child ended with wait status %#x", status);
 }
 
+bool is_running(pid_t child)
+{
+	siginfo_t info = { 0 };
+
+	must(waitid(P_PID, child, &info, WEXITED | WNOHANG | WNOWAIT));
+	return !info.si_pid;
+}
+
+void become_user(uid_t user)
+{
+	must(setgroups(0, NULL));
+	must(setgid(TEST_GROUP));
+	must(setuid(user));
+}
+
 struct user_call {
 	uid_t user;
 	void (*function)(void *);
@@ -54,9 +69,7 @@ static void call_as_user(void *argument)
 {
 	const struct user_call *call = argument;
 
-	must(setgroups(0, NULL));
-	must(setgid(TEST_GROUP));
-	must(setuid(call->user));
+	become_user(call->user);
 	call->function(call->argument);
 }
 

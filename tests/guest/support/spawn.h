@@ -14,7 +14,11 @@
 /* @function may use assertions: one that fails there fails spawn_wait(). */
 pid_t spawn(void (*function)(void *), void *argument);
 void spawn_wait(pid_t pid);
+/* A child that has ended is left to be waited for. */
+bool is_running(pid_t child);
 
+/* Gives up root for good, and has TEST_GROUP alone. */
+void become_user(uid_t user);
 /* Runs @function in a child that has no privilege, and waits for it. */
 void run_as_user(uid_t user, void (*function)(void *), void *argument);
 

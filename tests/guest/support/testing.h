@@ -40,6 +40,16 @@
 		result_;                                                 \
 	})
 
+/* @call must fail, with -1 and that errno. */
+#define assert_errno(call, error)                \
+	do {                                     \
+		long result_ = (call);           \
+		int errno_ = errno;              \
+                                                 \
+		assert_int_equal(result_, -1);   \
+		assert_int_equal(errno_, error); \
+	} while (0)
+
 /* For work that the kernel defers. The limit only keeps a failure from hanging. */
 #define wait_until(condition)                                                         \
 	do {                                                                          \

@@ -87,11 +87,9 @@ void trap_assert_ungranted(struct raw *raw, int fd, uint64_t offset, int error)
 int trap_count_calls(const char *function)
 {
 	struct perf_event_attr event = { .size = sizeof(event), .config1 = (uintptr_t)function };
-	int fd = must(open("/sys/bus/event_source/devices/kprobe/type", O_RDONLY));
-	char type[16] = "";
+	char type[16];
 
-	must(read(fd, type, sizeof(type) - 1));
-	close(fd);
+	read_text("/sys/bus/event_source/devices/kprobe/type", type, sizeof(type));
 	event.type = strtoul(type, NULL, 10);
 	return must(syscall(SYS_perf_event_open, &event, 0, -1, -1, PERF_FLAG_FD_CLOEXEC));
 }

@@ -58,13 +58,4 @@ static inline void warm_finish(const struct warm *w)
 	}                                              \
 	static void name##_body(struct warm *w)
 
-#define assert_errno(call, error)                \
-	do {                                     \
-		long result_ = (call);           \
-		int errno_ = errno;              \
-                                                 \
-		assert_int_equal(result_, -1);   \
-		assert_int_equal(errno_, error); \
-	} while (0)
-
 #endif /* MONETA_TESTS_WARM_H */
