@@ -113,32 +113,32 @@ static void crowd_in(int fd, unsigned int channels)
 /* The two oldest channels are the first that the hand comes to. */
 static void evict_fairly(const struct sample *file)
 {
-	struct client large = client_open(file, O_RDONLY | O_DIRECT);
+	struct handles large = handles_open(file, O_RDONLY | O_DIRECT);
 	uint64_t hard_misses = counter("stats/hard_misses"), records;
 	struct raw_grant grants[FEW];
 	struct raw small;
 
 	raw_open(&small, &test_disk);
 	grant_few(&small, large.fd, BLOCK, grants);
-	client_read_all(&large);
+	handles_read_all(&large);
 	records = counter("stats/records");
 	assert_counts("stats/evictions", records,
 		      crowd_in(large.fd, MONETA_TABLE_ENTRIES / EXTENTS));
 
 	assert_few_read(&small, grants, file);
 	assert_int_equal(counter("stats/hard_misses"), hard_misses);
-	assert_counts("stats/bytes_read", file->size, client_read_all(&large));
+	assert_counts("stats/bytes_read", file->size, handles_read_all(&large));
 	assert_true(counter("stats/hard_misses") > hard_misses);
 	assert_int_equal(counter("stats/sit_outs"), 0);
 }
 
-static void sit_out_on_the_kernel_path(const struct client *client)
+static void sit_out_on_the_kernel_path(const struct handles *handles)
 {
 	set_number("sit_out_ms", 3600000);
-	assert_counts("stats/sit_outs", 1, client_read_all(client));
-	assert_true(moneta_file_fallbacks(client->file, MONETA_REASON_CROWDED) > 0);
+	assert_counts("stats/sit_outs", 1, handles_read_all(handles));
+	assert_true(moneta_file_fallbacks(handles->file, MONETA_REASON_CROWDED) > 0);
 	assert_true(counter("stats/records") < MONETA_TABLE_ENTRIES);
-	assert_counts("stats/bytes_read", 0, client_read_all(client));
+	assert_counts("stats/bytes_read", 0, handles_read_all(handles));
 }
 
 static void sit_out_and_come_back(struct raw *raw, int fd, const struct sample *file)
@@ -155,13 +155,13 @@ static void sit_out_and_come_back(struct raw *raw, int fd, const struct sample *
 static void overfill(void *file)
 {
 	/* A channel sits out for a multiple of its age, so this one is opened first. */
-	struct client client = client_open(file, O_RDONLY | O_DIRECT);
+	struct handles handles = handles_open(file, O_RDONLY | O_DIRECT);
 	struct raw raw;
 
 	evict_fairly(file);
 	raw_open(&raw, &test_disk);
-	sit_out_on_the_kernel_path(&client);
-	sit_out_and_come_back(&raw, client.fd, file);
+	sit_out_on_the_kernel_path(&handles);
+	sit_out_and_come_back(&raw, handles.fd, file);
 }
 
 /* One test, since filling the table is the slow part. */

@@ -98,10 +98,10 @@ static int pin_another_buffer(void)
 
 static void read_all_bypassed(void *unused __attribute__((unused)))
 {
-	struct client client = client_open(&file, O_RDONLY);
+	struct handles handles = handles_open(&file, O_RDONLY);
 
-	assert_counts("stats/bytes_read", file.size, client_read_all(&client));
-	client_close(&client);
+	assert_counts("stats/bytes_read", file.size, handles_read_all(&handles));
+	handles_close(&handles);
 }
 
 /* Keeps the right to become root again, so that the other user can be tried meanwhile. */
@@ -149,22 +149,22 @@ static void exceed_buffers(void *unused __attribute__((unused)))
 static void exceed_records(void *unused __attribute__((unused)))
 {
 	struct raw_grant grant;
-	struct client client;
+	struct handles handles;
 	struct raw second;
 
 	act_as(TEST_USER);
-	client = client_open(&file, O_RDONLY | O_DIRECT);
-	assert_counts("stats/bytes_read", 2 * BLOCK, client_read_all(&client));
-	assert_int_equal(moneta_file_fallbacks(client.file, MONETA_REASON_QUOTA), BLOCKS - 2);
+	handles = handles_open(&file, O_RDONLY | O_DIRECT);
+	assert_counts("stats/bytes_read", 2 * BLOCK, handles_read_all(&handles));
+	assert_int_equal(moneta_file_fallbacks(handles.file, MONETA_REASON_QUOTA), BLOCKS - 2);
 	assert_int_equal(counter("stats/records"), 2);
 
 	/* The limit is the user's, not the channel's. */
 	raw_open(&second, &test_disk);
 	assert_counts("refusals/quota", 1,
-		      assert_int_equal(raw_try_map(&second, client.fd, 0, &grant), -EDQUOT));
+		      assert_int_equal(raw_try_map(&second, handles.fd, 0, &grant), -EDQUOT));
 	act_as(OTHER_USER);
 	raw_open(&second, &test_disk);
-	raw_map(&second, client.fd, 0);
+	raw_map(&second, handles.fd, 0);
 	act_as(0);
 	read_all_bypassed(NULL);
 }

@@ -10,16 +10,16 @@
 #define BLOCKS 8
 #define ROUNDS 50
 
-static uint64_t fallbacks_of(const struct client *client)
+static uint64_t fallbacks_of(const struct handles *handles)
 {
 	uint64_t sum = 0;
 
 	for (int reason = 0; reason < MONETA_NR_REASONS; reason++)
-		sum += moneta_file_fallbacks(client->file, reason);
+		sum += moneta_file_fallbacks(handles->file, reason);
 	return sum;
 }
 
-static void do_round(struct load_worker *worker, const struct client *client)
+static void do_round(struct load_worker *worker, const struct handles *handles)
 {
 	size_t offset = rng_below(&worker->rng, BLOCKS) * BLOCK;
 	_Alignas(BLOCK) unsigned char bytes[BLOCK];
@@ -27,26 +27,26 @@ static void do_round(struct load_worker *worker, const struct client *client)
 	worker->offset = offset;
 	memset(worker->bytes, (int)rng_next(&worker->rng), BLOCK);
 	rng_fill(&worker->rng, worker->bytes, sizeof(uint64_t));
-	assert_int_equal(moneta_pwrite(client->file, worker->bytes, BLOCK, offset), BLOCK);
+	assert_int_equal(moneta_pwrite(handles->file, worker->bytes, BLOCK, offset), BLOCK);
 	memcpy(worker->file.bytes + offset, worker->bytes, BLOCK);
 
 	offset = rng_below(&worker->rng, BLOCKS) * BLOCK;
-	assert_int_equal(moneta_pread(client->file, bytes, BLOCK, offset), BLOCK);
+	assert_int_equal(moneta_pread(handles->file, bytes, BLOCK, offset), BLOCK);
 	assert_bytes(bytes, worker->file.bytes + offset, BLOCK);
 }
 
 static void work(void *argument)
 {
 	struct load_worker *worker = argument;
-	struct client client;
+	struct handles handles;
 
 	become_user(TEST_USER);
-	client = client_open(&worker->file, O_RDWR | worker->flags);
+	handles = handles_open(&worker->file, O_RDWR | worker->flags);
 	while (!worker->stop) {
-		uint64_t fallbacks = fallbacks_of(&client);
+		uint64_t fallbacks = fallbacks_of(&handles);
 
-		do_round(worker, &client);
-		worker->bypassed += fallbacks == fallbacks_of(&client);
+		do_round(worker, &handles);
+		worker->bypassed += fallbacks == fallbacks_of(&handles);
 		/* Leaves the test's own programs some of the CPUs. */
 		if (++worker->rounds % ROUNDS == 0)
 			usleep(1000);

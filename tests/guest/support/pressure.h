@@ -62,37 +62,37 @@ static inline void wait_for_idle_device(void)
 }
 
 /* A sample that is open through libmoneta, on a channel of its own. */
-struct client {
+struct handles {
 	const struct sample *sample;
 	int fd;
 	struct moneta_channel *channel;
 	struct moneta_file *file;
 };
 
-static inline struct client client_open(const struct sample *sample, int flags)
+static inline struct handles handles_open(const struct sample *sample, int flags)
 {
-	struct client client = { .sample = sample, .fd = sample_open(sample, flags) };
+	struct handles handles = { .sample = sample, .fd = sample_open(sample, flags) };
 
-	assert_int_equal(moneta_channel_open(client.fd, &client.channel), 0);
-	assert_int_equal(moneta_file_open(client.channel, client.fd, &client.file), 0);
-	return client;
+	assert_int_equal(moneta_channel_open(handles.fd, &handles.channel), 0);
+	assert_int_equal(moneta_file_open(handles.channel, handles.fd, &handles.file), 0);
+	return handles;
 }
 
-static inline void client_close(const struct client *client)
+static inline void handles_close(const struct handles *handles)
 {
-	moneta_file_close(client->file);
-	moneta_channel_close(client->channel);
-	close(client->fd);
+	moneta_file_close(handles->file);
+	moneta_channel_close(handles->channel);
+	close(handles->fd);
 }
 
 /* Reads each block, by whichever path the library takes. */
-static inline void client_read_all(const struct client *client)
+static inline void handles_read_all(const struct handles *handles)
 {
 	_Alignas(BLOCK) unsigned char bytes[BLOCK];
 
-	for (size_t at = 0; at < client->sample->size; at += BLOCK) {
-		assert_int_equal(moneta_pread(client->file, bytes, BLOCK, at), BLOCK);
-		assert_bytes(bytes, client->sample->bytes + at, BLOCK);
+	for (size_t at = 0; at < handles->sample->size; at += BLOCK) {
+		assert_int_equal(moneta_pread(handles->file, bytes, BLOCK, at), BLOCK);
+		assert_bytes(bytes, handles->sample->bytes + at, BLOCK);
 	}
 }
 
