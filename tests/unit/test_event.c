@@ -1,10 +1,5 @@
 // SPDX-License-Identifier: MIT
-#include <setjmp.h>
-#include <stdarg.h>
-#include <stddef.h>
-#include <stdint.h>
-
-#include <cmocka.h>
+#include "tests/guest/support/testing.h"
 
 #undef fail /* cmocka's; the tool has its own */
 
@@ -39,7 +34,7 @@ static const char *printed(void (*print)(FILE *, const struct moneta_event *),
 	return text;
 }
 
-static void json_has_every_field(void **state __attribute__((unused)))
+TEST(json_has_every_field)
 {
 	assert_string_equal(printed(event_print_json, &miss),
 			    "{ \"time_ns\": 12000345678, \"device\": \"/dev/moneta1\", "
@@ -48,7 +43,7 @@ static void json_has_every_field(void **state __attribute__((unused)))
 			    "\"process\": \"fio\" }\n");
 }
 
-static void a_revocation_has_a_cause_and_no_channel(void **state __attribute__((unused)))
+TEST(a_revocation_has_a_cause_and_no_channel)
 {
 	struct moneta_event event = miss;
 
@@ -60,7 +55,7 @@ static void a_revocation_has_a_cause_and_no_channel(void **state __attribute__((
 			       "12.000345 moneta1  revocation close           all"));
 }
 
-static void values_from_a_newer_module_are_unknown(void **state __attribute__((unused)))
+TEST(values_from_a_newer_module_are_unknown)
 {
 	assert_string_equal(name_of_reason(MONETA_REASON_NONE), "unmapped");
 	assert_string_equal(name_of_reason(MONETA_NR_REASONS), "unknown");
@@ -68,7 +63,7 @@ static void values_from_a_newer_module_are_unknown(void **state __attribute__((u
 	assert_string_equal(name_of_event(MONETA_NR_EVENTS), "unknown");
 }
 
-static void any_process_name_stays_text(void **state __attribute__((unused)))
+TEST(any_process_name_stays_text)
 {
 	struct moneta_event event = miss;
 	struct json_object *object;

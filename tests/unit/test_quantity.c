@@ -1,16 +1,9 @@
 // SPDX-License-Identifier: MIT
-#include <setjmp.h>
-#include <stdarg.h>
-#include <stddef.h>
-#include <stdint.h>
-
-#include <cmocka.h>
+#include "tests/guest/support/testing.h"
 
 #include "devsim/random.h"
 #include "tools/moneta/quantity.c"
 #include "tools/moneta/size.c"
-
-#define UNUSED __attribute__((unused))
 
 static const struct quantity a_time = { .kind = DEVSIM_TIME };
 static const struct quantity a_rate = { .kind = DEVSIM_RATE };
@@ -35,7 +28,7 @@ static void assert_refused(const struct quantity *form, const char *text, const 
 		fail_msg("'%s' %s", text, why ?: "was accepted");
 }
 
-static void units_scale_exactly(void **state UNUSED)
+TEST(units_scale_exactly)
 {
 	static const char *const spellings[] = { "1.5us",     "1500 NS",     "0.0015 ms",
 						 "1.5E-06 s", "+.15e1 usec", "1500000ps" };
@@ -49,7 +42,7 @@ static void units_scale_exactly(void **state UNUSED)
 	assert_int_equal(parsed(&a_count, "2.5M"), 2500000);
 }
 
-static void a_date_in_seconds_keeps_its_nanoseconds(void **state UNUSED)
+TEST(a_date_in_seconds_keeps_its_nanoseconds)
 {
 	struct quantity form = { DEVSIM_TIME, QUANTITY_SECOND, DEVSIM_NS, NULL };
 
@@ -57,7 +50,7 @@ static void a_date_in_seconds_keeps_its_nanoseconds(void **state UNUSED)
 	assert_int_equal(parsed(&form, "0.30000000000000004440892098500626"), 300000000);
 }
 
-static void bad_values_name_their_cause(void **state UNUSED)
+TEST(bad_values_name_their_cause)
 {
 	assert_refused(&a_time, "48", "needs a unit");
 	assert_refused(&a_time, "48 MB", "needs a unit");
@@ -70,7 +63,7 @@ static void bad_values_name_their_cause(void **state UNUSED)
 	assert_refused(&a_count, "18446744073709551616", "too large");
 }
 
-static void marks_are_read_only_once_they_are_certain(void **state UNUSED)
+TEST(marks_are_read_only_once_they_are_certain)
 {
 	struct notation notation = { .doubt_point = true };
 	struct quantity form = { DEVSIM_TIME, DEVSIM_NS, 1, &notation };
@@ -86,7 +79,7 @@ static void marks_are_read_only_once_they_are_certain(void **state UNUSED)
 	assert_refused(&form, "2.5", "another decimal mark");
 }
 
-static void what_is_shown_reads_back(void **state UNUSED)
+TEST(what_is_shown_reads_back)
 {
 	__u64 seed = 1;
 

@@ -1,10 +1,5 @@
 // SPDX-License-Identifier: MIT
-#include <setjmp.h>
-#include <stdarg.h>
-#include <stddef.h>
-#include <stdint.h>
-
-#include <cmocka.h>
+#include "tests/guest/support/testing.h"
 
 #undef fail /* cmocka's; the tool has its own */
 
@@ -50,7 +45,7 @@ static void count(int shard, uint64_t bypassed, enum moneta_reason reason, uint6
 	close(fd);
 }
 
-static void all_shards_are_summed(void **state __attribute__((unused)))
+TEST(all_shards_are_summed)
 {
 	struct report report;
 	int fd;
@@ -64,7 +59,7 @@ static void all_shards_are_summed(void **state __attribute__((unused)))
 			     "\"reasons\": { \"cached\": 3, \"hole\": 4 } }");
 }
 
-static void counters_can_be_opened_but_not_listed(void **state __attribute__((unused)))
+TEST(counters_can_be_opened_but_not_listed)
 {
 	struct report report;
 	struct stat st;
@@ -78,7 +73,7 @@ static void counters_can_be_opened_but_not_listed(void **state __attribute__((un
 	assert_finishes_with(&report, fd, "{ \"bypassed\": 0, \"kernel\": 0, \"reasons\": { } }");
 }
 
-static void an_inner_report_counts_in_the_outer(void **state __attribute__((unused)))
+TEST(an_inner_report_counts_in_the_outer)
 {
 	struct report outer, inner;
 	int outer_fd, inner_fd;
@@ -93,7 +88,7 @@ static void an_inner_report_counts_in_the_outer(void **state __attribute__((unus
 			     "{ \"bypassed\": 3, \"kernel\": 3, \"reasons\": { \"hole\": 3 } }");
 }
 
-static void truncated_counters_give_no_report(void **state __attribute__((unused)))
+TEST(truncated_counters_give_no_report)
 {
 	struct report report;
 	int fd;

@@ -1,14 +1,8 @@
 // SPDX-License-Identifier: MIT
-#include <setjmp.h>
-#include <stdarg.h>
-#include <stddef.h>
-#include <stdint.h>
-
-#include <cmocka.h>
+#include "tests/guest/support/testing.h"
 
 #include "tools/moneta/size.c"
 
-#define MIB (1ULL << 20)
 #define GIB (1ULL << 30)
 
 static uint64_t parsed(const char *text)
@@ -30,18 +24,18 @@ static void assert_refused(const char *text, const char *cause)
 		fail_msg("'%s' %s", text, why);
 }
 
-static void every_spelling_of_a_unit_is_binary(void **state __attribute__((unused)))
+TEST(every_spelling_of_a_unit_is_binary)
 {
 	static const char *const spellings[] = {
 		"1G",  "1g",  "1gb",   "1GB",	   "1Gi",	 "1 GiB",	    " 1\tgib ",
 		"1.G", "01G", "1024M", "1048576k", "1073741824", "1073741824 bytes"
 	};
 
-	for (size_t i = 0; i < sizeof(spellings) / sizeof(spellings[0]); i++)
+	for (size_t i = 0; i < ARRAY_SIZE(spellings); i++)
 		assert_int_equal(parsed(spellings[i]), GIB);
 }
 
-static void fractions_are_exact_and_round_up(void **state __attribute__((unused)))
+TEST(fractions_are_exact_and_round_up)
 {
 	assert_int_equal(parsed("1.5 GiB"), 1536 * MIB);
 	assert_int_equal(parsed(".25G"), 256 * MIB);
@@ -49,7 +43,7 @@ static void fractions_are_exact_and_round_up(void **state __attribute__((unused)
 	assert_int_equal(parsed("1.000000000000000001E"), (1ULL << 60) + 2);
 }
 
-static void overflow_is_refused(void **state __attribute__((unused)))
+TEST(overflow_is_refused)
 {
 	assert_int_equal(parsed("9223372036854775807"), INT64_MAX);
 	assert_refused("9223372036854775808", "too large");
@@ -59,7 +53,7 @@ static void overflow_is_refused(void **state __attribute__((unused)))
 	assert_refused("1.0000000000000000001G", "decimals");
 }
 
-static void bad_input_names_its_cause(void **state __attribute__((unused)))
+TEST(bad_input_names_its_cause)
 {
 	assert_refused("-1G", "negative");
 	assert_refused("1,5G", "ambiguous");
@@ -75,7 +69,7 @@ static void bad_input_names_its_cause(void **state __attribute__((unused)))
 	assert_refused("1 Gbit", "unit");
 }
 
-static void formatting_never_overstates(void **state __attribute__((unused)))
+TEST(formatting_never_overstates)
 {
 	assert_string_equal(size_format(0).text, "0 B");
 	assert_string_equal(size_format(1023).text, "1023 B");

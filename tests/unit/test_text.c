@@ -1,14 +1,9 @@
 // SPDX-License-Identifier: MIT
-#include <setjmp.h>
-#include <stdarg.h>
-#include <stddef.h>
-#include <stdint.h>
-
-#include <cmocka.h>
+#include "tests/guest/support/testing.h"
 
 #include "tools/moneta/text.c"
 
-static void controls_are_escaped_and_letters_kept(void **state __attribute__((unused)))
+TEST(controls_are_escaped_and_letters_kept)
 {
 	char out[64];
 
@@ -19,7 +14,7 @@ static void controls_are_escaped_and_letters_kept(void **state __attribute__((un
 			    "/mnt/caf\303\251 \302\251");
 }
 
-static void a_name_becomes_unambiguous_ascii(void **state __attribute__((unused)))
+TEST(a_name_becomes_unambiguous_ascii)
 {
 	char out[64];
 
@@ -27,7 +22,7 @@ static void a_name_becomes_unambiguous_ascii(void **state __attribute__((unused)
 			    "a b\\x5cx\\xff\\x0a");
 }
 
-static void a_name_needs_no_terminator(void **state __attribute__((unused)))
+TEST(a_name_needs_no_terminator)
 {
 	const char name[3] = { 'a', 'b', 'c' };
 	char out[8];
@@ -35,7 +30,7 @@ static void a_name_needs_no_terminator(void **state __attribute__((unused)))
 	assert_string_equal(text_escape_name(out, sizeof(out), name, sizeof(name)), "abc");
 }
 
-static void output_is_cut_between_escapes(void **state __attribute__((unused)))
+TEST(output_is_cut_between_escapes)
 {
 	char out[TEXT_ESCAPED_SIZE(2)];
 
