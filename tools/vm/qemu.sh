@@ -10,6 +10,8 @@ add_path() {
 add_cpus() {
 	# With ERMS or FSRM the kernel copies by `rep movsb`, which counts one instruction a byte.
 	qemu+=(-smp "$cpus" -cpu 'max,-erms,-fsrm,-la57')
+	# See start_other_cpus in supervise.
+	((cpus == 1)) || kernel_args+=(maxcpus=1 noreplace-smp)
 	if $count; then
 		qemu+=(-accel tcg -icount 'shift=0,sleep=off')
 		# The clock leaps while the guest waits for the host, so it cannot detect a hang.
