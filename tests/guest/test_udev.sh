@@ -7,7 +7,7 @@
 # shellcheck source=disk.sh
 . "$(dirname "$0")/disk.sh"
 
-readonly MEMBER=4400 STRANGER=4401
+readonly MEMBER=4400 STRANGER=4401 NAMED=4402
 
 command -v udevadm >/dev/null || skip "there is no udevadm"
 
@@ -47,6 +47,16 @@ the_group_gets_no_other_node() {
 	assert_fails as_user $MEMBER test -r /dev/moneta-control -o -w /dev/moneta-control
 }
 
+a_named_group_outlasts_the_rule() {
+	local node
+	node=$(moneta create --size 1M --group $NAMED)
+	node=/dev/moneta-channel${node#/dev/moneta}
+	udevadm trigger --settle "$node"
+	assert_eq "$(stat -c %g "$node")" $MEMBER
+	as_user $NAMED test -r "$node" -a -w "$node"
+	assert_fails as_user $STRANGER test -r "$node" -o -w "$node"
+}
+
 trap 'rm -rf /run/udev' EXIT
 start_udev
 disk=$(create_disk ext4 mnt)
@@ -58,3 +68,4 @@ dd if=mnt/file of=expected bs=256K iflag=direct status=none
 run_case "a member of the group bypasses the kernel" the_group_bypasses
 run_case "anyone else falls back" others_fall_back
 run_case "the disk and the control device stay closed to the group" the_group_gets_no_other_node
+run_case "the group of create --group keeps its access too" a_named_group_outlasts_the_rule

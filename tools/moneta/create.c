@@ -1,9 +1,12 @@
 // SPDX-License-Identifier: MIT
 /* `moneta create`: the steps that make a device, and their undoing. */
 #include <errno.h>
+#include <linux/posix_acl.h>
+#include <linux/posix_acl_xattr.h>
 #include <string.h>
 #include <sys/mount.h>
 #include <sys/stat.h>
+#include <sys/xattr.h>
 #include <unistd.h>
 
 #include <moneta/control.h>
@@ -58,12 +61,33 @@ static int add_device(const struct create_request *request)
 	return device;
 }
 
+/* udev may give the node to the group "moneta" at any time, but leaves an entry in its ACL. */
+static void add_to_acl(const char *node, gid_t group)
+{
+	const int rw = ACL_READ | ACL_WRITE;
+	struct {
+		struct posix_acl_xattr_header header;
+		struct posix_acl_xattr_entry entries[5];
+	} acl = {
+		{ POSIX_ACL_XATTR_VERSION },
+		{ { ACL_USER_OBJ, rw, 0 },
+		  { ACL_GROUP_OBJ, rw, 0 },
+		  { ACL_GROUP, rw, group },
+		  { ACL_MASK, rw, 0 },
+		  { ACL_OTHER, 0, 0 } },
+	};
+
+	/* Where /dev has no ACLs, the node's own group has to do. */
+	setxattr(node, "system.posix_acl_access", &acl, sizeof(acl), 0);
+}
+
 static int share_channels(int device, gid_t group)
 {
 	struct path node = path_format(DEVICE_CHANNEL_NODE, device);
 
 	if (chown(node.text, 0, group) || chmod(node.text, 0660))
 		return fail(-errno, "cannot give the group access to %s: %m", node.text);
+	add_to_acl(node.text, group);
 	return 0;
 }
 
