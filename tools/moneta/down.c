@@ -18,9 +18,10 @@ static int refuse_if_devices(void)
 		used += snprintf(names + used, sizeof(names) - used, "%s" DEVICE_NODE,
 				 used ? ", " : "", device);
 	if (used)
-		return fail(-EBUSY,
-			    "the data on %s would be lost; run 'moneta destroy DEVICE' first",
-			    names);
+		return fail(
+			-EBUSY,
+			"%s would be lost, with any data in memory; run 'moneta destroy DEVICE' first",
+			names);
 	return 0;
 }
 
