@@ -378,8 +378,7 @@ static int __init softdma_init(void)
 		destroy_workqueue(workqueue);
 		return ret;
 	}
-	for_each_online_node(node)
-	{
+	for_each_online_node(node) {
 		ret = add_device(node);
 		if (ret) {
 			softdma_remove_all();

@@ -96,7 +96,8 @@ static void end_readahead(struct bio *bio)
 {
 	struct folio_iter each;
 
-	bio_for_each_folio_all(each, bio) folio_end_read(each.folio, !bio->bi_status);
+	bio_for_each_folio_all(each, bio)
+		folio_end_read(each.folio, !bio->bi_status);
 	bio_put(bio);
 }
 
