@@ -197,13 +197,15 @@ int main(int argc, char **argv)
 
 	subject.depth = DEPTH;
 	for (; argc > 1 && argv[1][0] == '-'; argc--, argv++) {
-		if (!strcmp(argv[1], "--single"))
-			subject.depth = 1;
+		if (!strncmp(argv[1], "--depth=", strlen("--depth=")))
+			subject.depth = (int)strtol(argv[1] + strlen("--depth="), NULL, 10);
 		else if (!strcmp(argv[1], "--busy"))
 			workload_clock = busy_clock_start();
 		else
-			errx(2, "%s: the options are --single and --busy", argv[1]);
+			errx(2, "%s: the options are --depth=N and --busy", argv[1]);
 	}
+	if (subject.depth < 1 || subject.depth > DEPTH)
+		errx(2, "the depth is from 1 to %d", DEPTH);
 	while (argc > 3 && subject.path <= DMA && strcmp(argv[1], path_names[subject.path]) != 0)
 		subject.path++;
 	if (argc <= 3 || subject.path > DMA)

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: MIT
-# shellcheck shell=bash
+# shellcheck shell=bash disable=SC2154 # measure sets the build directory.
 # Devices and file systems for the suites. Each is undone at exit, for a real machine's sake.
 
 FIXTURE_MIB=320 # XFS needs 300
@@ -54,12 +54,46 @@ mount_xfs() {
 	mount_new xfs "$@"
 }
 
+# load_alone MODULE [PARAMETER]...
+load_alone() {
+	[[ ! -d /sys/module/$1 ]] || die "$1 is loaded and its disks may hold data; unload it first"
+	modprobe "$@"
+	defer rmmod "$1"
+}
+
 # mount_brd NAME
 mount_brd() {
-	[[ ! -d /sys/module/brd ]] || die "brd is loaded and its disks may hold data; unload it first"
-	modprobe brd rd_nr=1 rd_size=$((FIXTURE_MIB * 1024))
-	defer rmmod brd
+	load_alone brd rd_nr=1 rd_size=$((FIXTURE_MIB * 1024))
 	mount_xfs /dev/ram0 "$1"
+}
+
+# mount_unscheduled DISK NAME: brd and Moneta have no I/O scheduler either.
+mount_unscheduled() {
+	echo none >"/sys/block/${1##*/}/queue/scheduler"
+	mount_xfs "$@"
+}
+
+# mount_null_blk NAME: at its cheapest, which is to complete each request as it is submitted.
+mount_null_blk() {
+	load_alone null_blk nr_devices=1 gb=1 memory_backed=1 irqmode=0
+	mount_unscheduled /dev/nullb0 "$1"
+}
+
+stop_server() {
+	kill "$1"
+	wait "$1"
+}
+
+# mount_ublk NAME
+mount_ublk() {
+	local output disk
+
+	[[ -d /sys/module/ublk_drv ]] || load_alone ublk_drv
+	exec {output}< <(exec "$build/bench/ublk_ram" "$FIXTURE_MIB")
+	defer stop_server $!
+	read -r disk <&"$output"
+	exec {output}<&-
+	mount_unscheduled "$disk" "$1"
 }
 
 # mount_dax DEVICE NAME
@@ -69,17 +103,16 @@ mount_dax() {
 	grep -q " $mounts/$2 .*dax=always" /proc/mounts || die "$1 cannot do DAX"
 }
 
-require_moneta_down() {
-	[[ ! -d /sys/module/moneta ]] ||
-		die "Moneta's hooks would add to the baseline; run 'moneta down' first"
+# require_moneta: for the rest of the scope. Outside it, baselines run without Moneta's hooks.
+require_moneta() {
+	[[ ! -d /sys/module/moneta ]] || return 0
+	moneta up >&2
+	defer moneta down
 }
 
 # [FILE_SYSTEM=xfs|ext4] mount_moneta NAME [CREATE_OPTION]...: also sets `device`.
 mount_moneta() {
-	if [[ ! -d /sys/module/moneta ]]; then
-		moneta up >&2
-		defer moneta down
-	fi
+	require_moneta
 	[[ ${2-} == --backing ]] || set -- "$1" --size "${FIXTURE_MIB}M" "${@:2}"
 	device=$(moneta create "${@:2}")
 	defer moneta destroy "$device"

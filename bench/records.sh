@@ -9,10 +9,18 @@ record() {
 	printf "{\"kind\": \"%s\", \"suite\": \"%s\", $2}\n" "$1" "$suite" "${@:3}"
 }
 
-# record_run PLATFORM ROUNDS UNIT
+# record_run PLATFORM ROUNDS UNIT. `hooked` says that the baselines run with Moneta's hooks.
 record_run() {
-	record run '"platform": "%s", "rounds": %d, "unit": "%s", "kernel": "%s", "cpus": %d' \
-		"$@" "$(uname -r)" "$(nproc)"
+	local hooked=false
+
+	[[ ! -d /sys/module/moneta ]] || hooked=true
+	record run \
+		'"platform": "%s", "rounds": %d, "unit": "%s", "kernel": "%s", "cpus": %d, "hooked": %s' \
+		"$@" "$(uname -r)" "$(nproc)" $hooked
+}
+
+record_failure() {
+	record failure '"clock": "%s"' "$clock"
 }
 
 # sample SERIES X METRIC VALUE: the median over the rounds becomes a row.

@@ -33,9 +33,13 @@ def verdict($rows):
 | {
 	$date,
 	$cpu,
+	$machine,
+	$quick,
+	about: (kind("about") | map({(.suite): .text}) | add),
 	runs: kind("run"),
 	baselines: kind("baseline"),
 	rows: ($rows + (kind("baseline") | map(gains($rows)))),
 	targets: (kind("target") | map(verdict($rows))),
-	skipped: (kind("skip") | unique)
+	skipped: (kind("skip") | unique),
+	failed: kind("failure")
 }

@@ -5,7 +5,7 @@
 CASES=()
 
 # time_series SERIES COMMAND...: runs COMMAND with the suite's CASES as further arguments.
-# It also sets `calls` to the number that the command made.
+# It also sets `calls` to the number that the command made. `at` replaces the size in a case.
 time_series() {
 	local output line
 	local pattern='"op": "([a-z_]+)", "size": ([0-9]+), "calls": ([0-9]+), "ns": ([0-9.]+)'
@@ -15,7 +15,7 @@ time_series() {
 	while read -r line; do
 		[[ $line =~ $pattern ]] || die "$1 printed '$line', which is no measurement"
 		set -- "$1" "${BASH_REMATCH[@]:1}"
-		sample "$1" "$2:$3" "$unit" "$5"
+		sample "$1" "$2:${at:-$3}" "$unit" "$5"
 		calls=$((calls + $4))
 	done <<<"$output"
 }

@@ -16,6 +16,8 @@
 #define WORKLOAD_CALLS	   10000
 #define WORKLOAD_TOTAL	   (WORKLOAD_WARM_UP + WORKLOAD_CALLS)
 #define WORKLOAD_ALIGNMENT 4096
+/* Requests that are several times as large are as many times fewer. */
+#define WORKLOAD_LARGE 8192
 
 struct workload {
 	bool write;
@@ -79,17 +81,21 @@ static inline void workload_measure(const char *name, off_t span, workload_fn *r
 {
 	static struct workload work;
 	int64_t start, elapsed;
+	int fewer, warm_up, calls;
 
 	workload_parse(&work, name, span);
 	workload_prepare(&work, span);
+	fewer = (int)((work.size + WORKLOAD_LARGE - 1) / WORKLOAD_LARGE);
+	warm_up = WORKLOAD_WARM_UP / fewer;
+	calls = WORKLOAD_CALLS / fewer;
 
-	run(path, &work, work.offsets, WORKLOAD_WARM_UP);
+	run(path, &work, work.offsets, warm_up);
 	start = workload_clock();
-	run(path, &work, work.offsets + WORKLOAD_WARM_UP, WORKLOAD_CALLS);
+	run(path, &work, work.offsets + warm_up, calls);
 	elapsed = workload_clock() - start;
 
-	workload_print(work.write ? "write" : "read", (long)work.size, WORKLOAD_TOTAL,
-		       (double)elapsed / WORKLOAD_CALLS);
+	workload_print(work.write ? "write" : "read", (long)work.size, warm_up + calls,
+		       (double)elapsed / calls);
 	free(work.buffer);
 }
 

@@ -4,11 +4,20 @@
 BENCH_PROGS	:= $(patsubst %.c,$(B)/%,$(wildcard bench/*.c))
 BENCH_KMOD	:= $(B)/bench/moneta_floor.ko
 
-.PHONY: bench bench-build
+RUN_BENCH	:= MONETA_BUILD=$(abspath $(B)) bench/run
+HOST_FLOOR	:= $(B)/host/bench/moneta_floor.ko
+
+.PHONY: bench bench-quick bench-here bench-build
 bench-build: $(BENCH_PROGS) $(BENCH_KMOD)
 
 bench: all bench-build
-	$(Q)MONETA_BUILD=$(abspath $(B)) bench/run $(ARGS) $(SUITES)
+	$(Q)$(RUN_BENCH) $(ARGS) $(SUITES)
+
+bench-quick: all bench-build
+	$(Q)$(RUN_BENCH) --quick $(ARGS) $(SUITES)
+
+bench-here: lib tools $(BENCH_PROGS) $(HOST_FLOOR)
+	$(Q)BENCH_FLOOR=$(abspath $(HOST_FLOOR)) $(RUN_BENCH) --here $(ARGS) $(SUITES)
 
 $(BENCH_PROGS): $(B)/%: $(B)/obj/user/%.o $(LIB_STATIC)
 	$(call link,-luring -ljson-c -lm -pthread)
@@ -16,3 +25,7 @@ $(BENCH_PROGS): $(B)/%: $(B)/obj/user/%.o $(LIB_STATIC)
 $(B)/bench/moneta_floor.ko: $(KERNEL) FORCE
 	+$(Q)$(call kbuild,bench/kmod,$(B)/bench/kmod)
 	$(Q)install -CD -m 644 $(B)/bench/kmod/moneta_floor.ko $@
+
+$(HOST_FLOOR): FORCE | packages
+	$(if $(KDIR),,$(error this needs Linux 6.12 and its headers; 'make bench' measures in a guest))
+	+$(Q)$(call kbuild,bench/kmod,$(@D))

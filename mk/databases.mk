@@ -9,7 +9,8 @@ DB_LONG		:= $(patsubst %,$(DB_DIR)/%.tar,bdb-btree bdb-hash mariadb)
 
 test-build test-guest: $(DB_SHORT)
 bench-build: $(DB_DIR)/bdb
-bench: $(DB_SHORT) $(DB_LONG)
+bench-quick: $(DB_SHORT)
+bench bench-here: $(DB_SHORT) $(DB_LONG)
 
 test-databases: all $(DB_SHORT) $(DB_LONG)
 	$(Q)$(RUN_TESTS) databases $(T)

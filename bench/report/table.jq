@@ -1,12 +1,11 @@
 # SPDX-License-Identifier: MIT
 # Prints results.json as text: a table for each suite and metric, then the targets.
 
+include "words";
+
 def spaces($width): " " * ([$width - length, 1] | max);
 def left($width): . + spaces($width);
 def right($width): spaces($width) + .;
-def hundredths: (. * 100 | round) as $n | "\($n / 100 | floor).\("\($n % 100 + 100)"[1:])";
-def number: if . >= 100 then round | tostring else hundredths end;
-def distinct: reduce .[] as $item ([]; if any(. == $item) then . else . + [$item] end);
 
 def cell($rows; $series; $x; $metric):
 	$rows
@@ -35,13 +34,9 @@ def target:
 
 . as $results
 | "",
-"Host: \(.cpu)",
-(.runs[] | "\(.suite): \(.unit) on \(.platform), Linux \(.kernel), CPUs: \(.cpus),"
-	+ " rounds: \(.rounds)"),
-(select(any(.runs[]; .platform == "emulation" and .unit == "ns"))
- | "Emulated wall time is noisy and unlike hardware's: read only its ratios."),
+provenance,
 ((.rows | map(select(has("samples")) | [.suite, .metric]) | distinct)[]
  | table($results; .[0]; .[1])),
 (select(.targets != []) | "", "Targets", (.targets[] | target)),
-(.skipped[] | "Skipped \(.suite): \(.series), since \(.reason)."),
+omissions,
 ""

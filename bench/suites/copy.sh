@@ -15,6 +15,7 @@
 #   simple, +limit, +batch, +threshold, +split
 
 SIZES=(4096 8192 16384 32768 65536 131072 262144 524288 1048576)
+! $quick || SIZES=(4096 16384 65536 262144 1048576)
 MIXES=({read,write}:{131072-393216,8192-262144})
 PAPER=(copy=auto copy_read_{local,remote}_size=32k copy_write_{local,remote}_size=16k)
 
@@ -85,8 +86,9 @@ suite_setup() {
 suite_round() {
 	by_size cpu copy=cpu
 	by_size tuned "${TUNED[@]}" copy=auto
-	by_size simple copy=dma copy_limit=8 copy_batch=off
 	by_size fastmove "${PAPER[@]}"
+	! $quick || return 0
+	by_size simple copy=dma copy_limit=8 copy_batch=off
 	# With one CPU the caller sleeps at once, so that no polling is counted.
 	if [[ $clock == count ]]; then
 		by_size remote-only copy=auto copy_{read,write}_{local_size=0,remote_size=4k}

@@ -6,6 +6,7 @@ DATABASES=(sqlite-rollback sqlite-wal)
 SETTINGS=(default cached)
 WORKLOADS=(simple:3000 complex:400)
 declare -A PAPER=()
+! $quick || DATABASES=(sqlite-wal) SETTINGS=(default)
 
 # shellcheck source=../databases/suite.sh
 . "$bench/databases/suite.sh"

@@ -2,8 +2,8 @@
 # shellcheck shell=bash disable=SC2154,SC2034 # measure, fixtures.sh and series.sh share its variables.
 # DFS against ext4 on the same flash layer: the paper's Figures 7, 8, 10 and 11, two of its
 # applications, appends, and look-ups. The number in a case is its threads, but for the last two.
-# DFS_PARTS picks some of them.
 
+# DFS_PARTS picks some of them.
 read -ra PARTS <<<"${DFS_PARTS:-figure7 figure8 figure10 figure11 applications appends lookups}"
 
 declare -A FIGURES=(
@@ -12,6 +12,11 @@ declare -A FIGURES=(
 	[figure10]=$(echo buffered_{,rand}{read,write}:{1,2,3,4,8,16,32})
 	[figure11]=$(echo mapped_{,rand}{read,write}:{1,2,3,4})
 )
+
+if $quick; then
+	PARTS=(figure8 appends)
+	FIGURES[figure8]=$(echo direct_rand{read,write}:{1,16})
+fi
 
 # mount_flash dfs|ext4: a new flash device without delay, at $mounts/flash. It is so large that no
 # garbage is collected, which would fall on the two file systems at different moments.
@@ -87,10 +92,7 @@ set_targets() {
 suite_setup() {
 	local part
 
-	if [[ ! -d /sys/module/moneta ]]; then
-		moneta up >&2
-		defer moneta down
-	fi
+	require_moneta
 	for part in "${PARTS[@]}"; do
 		[[ $clock == wall ]] || set_targets "$part"
 	done

@@ -14,6 +14,9 @@
 
 FIXTURE_MIB=640
 SIZES=(2048 8192 16384 20480 24576 32768)
+FIRST=(1000 100000)
+EXTENTS=100000
+! $quick || SIZES=(2048 8192 16384 20480) FIRST=(1000) EXTENTS=20480
 
 # with_settings MERGE SIT_OUT_MS
 with_settings() {
@@ -22,40 +25,47 @@ with_settings() {
 }
 
 suite_setup() {
+	local count
+
 	if [[ $clock == count ]]; then
 		target instructions warm:1000 separate single at_most 1.25
-		target instructions first:1000 separate kernel at_most 3
-		target instructions first:100000 separate kernel at_most 3
-		target instructions cold:32768 kernel sits-out at_least 0.8
+		for count in "${FIRST[@]}"; do
+			target instructions "first:$count" separate kernel at_most 3
+		done
+		$quick || target instructions cold:32768 kernel sits-out at_least 0.8
 	fi
 	mount_moneta moneta
 	write_file "$mounts/moneta/single" 4
 	reads=("$build/bench/extents" "$mounts/moneta/file")
-	"${reads[@]}" make 100000
+	"${reads[@]}" make "$EXTENTS"
 	# Writes the metadata back now, rather than during a measurement.
 	fsfreeze -f "$mounts/moneta"
 	fsfreeze -u "$mounts/moneta"
 }
 
-suite_round() {
-	local count
+# time_each time_series|time_bypass SERIES first|warm|cold COUNT...
+time_each() {
+	local count prefix=()
 
-	time_series kernel "${reads[@]}" first 1000
-	time_series kernel "${reads[@]}" first 100000
-	time_series kernel "${reads[@]}" cold 32768
-	time_series kernel "${reads[@]}" warm 32768
+	[[ $2 == kernel ]] || prefix=(moneta run --)
+	for count in "${@:4}"; do
+		"$1" "$2" "${prefix[@]}" "${reads[@]}" "$3" "$count"
+	done
+}
+
+suite_round() {
+	time_each time_series kernel first "${FIRST[@]}"
+	time_each time_series kernel warm 1000 "${SIZES[-1]}"
 	time_bypass single moneta run -- "${reads[0]}" "$mounts/moneta/single" warm 1000
 
 	with_settings 0 0
-	time_bypass separate moneta run -- "${reads[@]}" first 1000
-	time_bypass separate moneta run -- "${reads[@]}" first 100000
-	for count in 1000 "${SIZES[@]}"; do
-		time_bypass separate moneta run -- "${reads[@]}" warm "$count"
-	done
-	with_settings 0 60000
-	time_series sits-out moneta run -- "${reads[@]}" cold 32768
+	time_each time_bypass separate first "${FIRST[@]}"
+	time_each time_bypass separate warm 1000 "${SIZES[@]}"
+	if ! $quick; then
+		with_settings 0 60000
+		time_each time_series kernel cold 32768
+		time_each time_series sits-out cold 32768
+	fi
 	with_settings 1 60000
-	for count in "${SIZES[@]}"; do
-		time_bypass merged moneta run -- "${reads[@]}" warm "$count"
-	done
+	time_each time_bypass merged warm "${SIZES[@]}"
 }

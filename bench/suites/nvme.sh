@@ -11,7 +11,7 @@ CASES=(read:4096 write:4096)
 # time_depths time_series|time_bypass SERIES PATH FILE
 time_depths() {
 	"$1" "$2" "${program[@]}" "$3" "$4"
-	"$1" "$2-1" "${program[@]}" --single "$3" "$4"
+	"$1" "$2-1" "${program[@]}" --depth=1 "$3" "$4"
 }
 
 time_xfs() {
@@ -46,7 +46,6 @@ suite_setup() {
 
 suite_round() {
 	[[ -n ${BENCH_NVME-} ]] || return 0
-	require_moneta_down
 	time_depths time_series passthrough nvme "${BENCH_NVME/nvme/ng}"
 	scoped time_xfs
 	scoped time_with_moneta

@@ -4,6 +4,8 @@
 #
 #   brd              XFS with O_DIRECT on brd while Moneta is down: the baseline
 #   brd-hooked       the same while Moneta's BPF programs are attached
+#   null_blk         XFS with O_DIRECT on null_blk, which keeps its data in memory
+#   ublk             the same on ublk, with a server that only copies
 #   kernel           XFS with O_DIRECT on a Moneta device
 #   bypass           the same command under `moneta run`
 #   bypass-buffered  the same again without O_DIRECT, as most programs open their files
@@ -23,6 +25,14 @@ time_page_cache() {
 	time_series page-cache "$rw" "$file"
 	# Or the write-back would be charged to a later series.
 	sync "$file"
+}
+
+# time_peer null_blk|ublk MODULE
+time_peer() {
+	modprobe -qn "$2" || { skip "$1" "the kernel has no module $2" && return; }
+	"mount_$1" "$1"
+	write_file "$mounts/$1/file" "$FILE_MIB"
+	time_series "$1" "$rw" --direct "$mounts/$1/file"
 }
 
 time_with_moneta() {
@@ -45,6 +55,7 @@ declare_targets() {
 		for x in "${CASES[@]}"; do
 			target instructions "$x" brd "$series" at_least "${gain[${x#*:}]}"
 		done
+		target instructions read:4096 "$series" page-cache at_most 1
 	done
 	for x in "${CASES[@]}"; do
 		target instructions "$x" kernel brd at_most 1.1
@@ -52,14 +63,13 @@ declare_targets() {
 }
 
 suite_setup() {
-	require_moneta_down
 	baseline brd "$unit"
 	[[ $clock != count ]] || declare_targets
 
 	mount_brd brd
 	write_file "$mounts/brd/file" "$FILE_MIB"
 	write_file "$mounts/brd/cached" "$FILE_MIB"
-	insmod "$build/bench/moneta_floor.ko"
+	insmod "${BENCH_FLOOR:-$build/bench/moneta_floor.ko}"
 	defer rmmod moneta_floor
 
 	if [[ -n ${BENCH_PMEM-} ]]; then
@@ -74,7 +84,8 @@ suite_round() {
 	time_series floor "$build/bench/floor"
 	time_page_cache
 	[[ -z ${BENCH_PMEM-} ]] || time_series dax "$rw" "$mounts/dax/file"
-	require_moneta_down
 	time_series brd "$rw" --direct "$mounts/brd/file"
+	scoped time_peer null_blk null_blk
+	scoped time_peer ublk ublk_drv
 	scoped time_with_moneta
 }

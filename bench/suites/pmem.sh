@@ -31,7 +31,6 @@ suite_setup() {
 
 suite_round() {
 	[[ -n ${BENCH_PMEM-} ]] || return 0
-	require_moneta_down
 	scoped time_dax
 	scoped time_with_moneta
 }
