@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: MIT
-# shellcheck shell=bash
+# shellcheck shell=bash disable=SC2034 # The tests read RELEASE.
 # New Debian 12 roots, which have none of this machine's packages and cannot see the checkout.
 
 KERNEL=$(realpath "$MONETA_BUILD/lib/moneta/vm/kernel")
