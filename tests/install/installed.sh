@@ -40,7 +40,9 @@ has_its_other_parts() {
 	umount /mnt/dfs
 	assert_contains "$(fsck.dfs "$device")" clean
 	moneta destroy "$device"
-	device=$(moneta create --size 8M --profile moneta-d --set copy=dma)
+	device=$(moneta create --size 8M --profile moneta-d)
+	moneta destroy "$device"
+	device=$(moneta create --size 8M --set copy=dma)
 	test -d /sys/module/moneta_softdma
 	moneta destroy "$device"
 }
@@ -53,5 +55,6 @@ remove_device() {
 nothing_is_left() {
 	assert_fails test -d /sys/module/moneta
 	assert_eq "$(find /etc /usr /var/lib -name 'linux-headers-*' -prune -o \
-		\( -iname '*moneta*' -o -name '*.dfs*' -o -name 'dfs.ko*' \) -print)" '' "what is left"
+		\( -iname '*moneta*' -o -name '*.dfs*' -o -name 'dfs.ko*' \) \
+		! -iname '*monetary*' -print)" '' "what is left"
 }
