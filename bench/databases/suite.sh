@@ -104,7 +104,6 @@ compare_paths() {
 	done
 	report=$(db_take_report)
 	progress "$db_name, $db_setting: $report"
-	progress "the device so far: $(moneta stat --json "$device")"
 	[[ $report =~ bypassed\":([0-9]+),\"kernel\":([0-9]+) ]]
 	sample "$db_setting" "$db_variant" percent-bypassed \
 		"$((BASH_REMATCH[1] * 1000 / (BASH_REMATCH[1] + BASH_REMATCH[2])))e-1"

@@ -17,7 +17,9 @@ def cell($rows; $series; $x; $metric):
 def table($results; $suite; $metric):
 	($results.rows | map(select(.suite == $suite))) as $rows
 	| ($rows | map(select(.metric == $metric))) as $own
-	| ($own | map(.x) | distinct) as $xs
+	| ($own | map(.x) | distinct) as $all
+	| range(0; $all | length; 6) as $from
+	| $all[$from:$from + 6] as $xs
 	| "",
 	"\($suite): \($metric)" + (
 		($results.baselines[] | select(.suite == $suite and .metric == $metric)
@@ -27,7 +29,7 @@ def table($results; $suite; $metric):
 	 | ("  \($series)" | left(18)) + ($xs | map(cell($rows; $series; .; $metric)) | add));
 
 def target:
-	("  \(.suite): \(.series) / \(.over)" | left(34)) + (.x | left(12))
+	("  \(.suite): \(.series) / \(.over)" | left(40)) + (.x | left(12))
 	+ "\(.value | hundredths)x \(.metric), "
 	+ ("\(.test | sub("_"; " ")) \(.bound)x" | left(16))
 	+ if .met then "met" else "MISSED" end;

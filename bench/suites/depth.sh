@@ -12,10 +12,13 @@ CASES=(read:512 read:4096 write:512 write:4096)
 
 # by_depth time_series|time_bypass SERIES PATH FILE
 by_depth() {
-	local at unit=by_depth_$unit CASES=(read:4096 write:4096)
+	local op at unit=by_depth_$unit CASES
 
-	for at in 1 2 4 8 16 32; do
-		"$1" "$2" "$build/bench/depth" --depth=$at "$3" "$4"
+	for op in read write; do
+		CASES=("$op:4096")
+		for at in 1 2 4 8 16 32; do
+			"$1" "$2" "$build/bench/depth" --depth=$at "$3" "$4"
+		done
 	done
 }
 

@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: MIT
 # shellcheck shell=bash disable=SC2154,SC2034 # measure, fixtures.sh and series.sh share its variables.
-# The cost of one random pread or pwrite by its size. What the bypass saves is mostly for each call,
-# so its share shrinks as the copy grows.
+# The cost of one random pread or pwrite by its size.
 #
 #   brd     XFS with O_DIRECT on brd: the baseline
 #   kernel  XFS with O_DIRECT on a Moneta device

@@ -1,0 +1,64 @@
+#!/bin/bash
+# SPDX-License-Identifier: MIT
+# From the records of the benchmark's suites to its results and its report, on made-up samples.
+
+# shellcheck source=../guest/lib.sh
+. "$(dirname "$0")/../guest/lib.sh"
+
+readonly BENCH=$MONETA_ROOT/bench
+
+# shellcheck disable=SC2034 # records.sh reads the suite and the clock.
+print_records() (
+	# shellcheck source=../../bench/records.sh
+	. "$BENCH/records.sh"
+	suite=made-up clock=count
+	record_run emulation 3 instructions
+	baseline slow instructions
+	for size in 512 1024 4096 65536 1048576; do
+		for noise in 7 1 2; do
+			sample slow "read:$size" instructions $((size * 3 * noise))
+			sample fast "read:$size" instructions $((size * noise))
+		done
+	done
+	sample fast nothing percent 0
+	target instructions read:512 slow fast at_least 2.5
+	target instructions read:4096 slow fast at_least 4
+	suite=broken record_failure
+)
+
+results_have_medians_gains_and_verdicts() {
+	print_records | jq -s -f "$BENCH/results.jq" --arg date 2026-01-02T03:04:05Z \
+		--argjson quick false --arg cpu '<script>&' \
+		--argjson machine '{"name": "box", "kernel": "6.1", "cpus": 2, "qemu": "7.2"}' >results
+	assert_eq "$(jq -c '[.rows[] | select(.series == "fast" and .x == "read:512").value]' results)" \
+		'[1024,3]'
+	assert_eq "$(jq -c '[.targets[].met, .failed[].suite]' results)" '[true,false,"broken"]'
+}
+
+# render page|table
+render() {
+	jq -r -L "$BENCH/report" -f "$BENCH/report/$1.jq" results
+}
+
+says_where_and_what_is_missing() {
+	local text
+	text=$(render "$1")
+	assert_contains "$text" 'Machine: box'
+	assert_contains "$text" 'under QEMU 7.2, on emulation'
+	assert_contains "$text" 'FAILED: broken'
+	assert_match "$text" 'at least 4[^m]*(missed|MISSED)'
+}
+
+the_page_plots_and_stands_alone() {
+	render page >page
+	assert_eq "$(grep -c '<polyline' page):$(grep -c '<circle' page):$(grep -c '<rect' page)" 2:10:1
+	assert_contains "$(<page)" '&lt;script&gt;&amp;'
+	assert_fails grep -E '<script|src=|href="[^#]|url\(|null|nan' page
+}
+
+run_case "results have medians, gains and verdicts" results_have_medians_gains_and_verdicts
+run_case "the tables say where they were measured, and what is missing" \
+	says_where_and_what_is_missing table
+run_case "so does the page" says_where_and_what_is_missing page
+run_case "the page has plots, keeps text as text, and needs no other file" \
+	the_page_plots_and_stands_alone
