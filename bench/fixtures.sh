@@ -7,7 +7,7 @@ FIXTURE_MIB=320 # XFS needs 300
 undo_stack=()
 
 fixtures_begin() {
-	trap 'undo_to 0' EXIT
+	trap 'trap "" INT PIPE && undo_to 0' EXIT
 	mounts=$(mktemp -d -p /run moneta-bench.XXXXXX)
 	defer rmdir "$mounts"
 }
@@ -80,7 +80,7 @@ mount_null_blk() {
 }
 
 stop_server() {
-	kill "$1"
+	kill "$1" 2>/dev/null || true
 	wait "$1"
 }
 

@@ -16,7 +16,7 @@ test-databases: all $(DB_SHORT) $(DB_LONG)
 	$(Q)$(RUN_TESTS) databases $(T)
 
 bench-packages: | packages
-	$(Q)scripts/install-packages scripts/packages-bench.txt
+	$(Q)$(INSTALL_PACKAGES) scripts/packages-bench.txt
 
 $(DB_LONG): $(DB_DIR)/bdb | bench-packages
 

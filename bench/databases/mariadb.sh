@@ -69,7 +69,9 @@ db_work() {
 # The other workloads change k freely, so the invariant starts here.
 db_load() {
 	mariadb_query 'UPDATE sbtest.ledger SET base = (SELECT sum(k) FROM sbtest.sbtest1) - commits'
-	server_load mariadb_sysbench "$db_source/ledger.lua" run
+	# The checkout may be closed to the database's user.
+	install -m 644 "$db_source/ledger.lua" "$db_run"
+	server_load mariadb_sysbench "$db_run/ledger.lua" run
 }
 
 db_commits() {

@@ -28,6 +28,8 @@ time_with_moneta() {
 
 suite_setup() {
 	[[ -n ${BENCH_NVME-} ]] || { skip bypass "BENCH_NVME names no device" && return; }
+	BENCH_NVME=$(realpath -e -- "$BENCH_NVME")
+	[[ -c ${BENCH_NVME/nvme/ng} ]] || die "BENCH_NVME must be a whole namespace, such as /dev/nvme0n1"
 	program=("$build/bench/depth")
 	baseline passthrough "$unit"
 	if [[ $clock == count ]]; then
