@@ -62,11 +62,10 @@ setup: packages $(KERNEL)
 
 # Who only installs needs neither QEMU nor databases. SETUP=no leaves the packages to the caller.
 ONLY_INSTALLING := $(if $(filter-out install install-% deb,$(or $(MAKECMDGOALS),all)),,yes)
+INSTALL_PACKAGES := $(if $(filter no,$(SETUP)),:,scripts/install-packages)
 
 packages:
-ifneq ($(SETUP),no)
-	$(Q)scripts/install-packages $(if $(ONLY_INSTALLING),scripts/packages-build.txt)
-endif
+	$(Q)$(INSTALL_PACKAGES) $(if $(ONLY_INSTALLING),scripts/packages-build.txt)
 
 $(KERNEL): | packages
 	$(Q)$(call say,FETCH,$(KERNEL_DIR)); scripts/fetch-kernel $(KERNEL_DIR)

@@ -13,6 +13,6 @@ test-debug: $(DEBUG_KERNEL_DIR)/release
 # The make that test-debug starts has the kernel already, as its KERNEL_DIR.
 ifneq ($(DEBUG_KERNEL_DIR),$(KERNEL_DIR))
 $(DEBUG_KERNEL_DIR)/release: tests/debug/kernel.config | packages
-	$(Q)scripts/install-packages tests/debug/packages.txt
+	$(Q)$(INSTALL_PACKAGES) tests/debug/packages.txt
 	$(Q)$(call say,KERNEL,$(@D)); tests/debug/build-kernel $(@D)
 endif

@@ -31,14 +31,14 @@ uninstall:
 
 # In a copy, since dpkg-buildpackage writes into the tree and beside it.
 deb: $(KERNEL)
-	$(Q)scripts/install-packages scripts/packages-deb.txt
+	$(Q)$(INSTALL_PACKAGES) scripts/packages-deb.txt
 	$(Q)rm -rf $(B)/deb && mkdir -p $(B)/deb/moneta && cp -a $(DEB_SOURCES) $(B)/deb/moneta
 	$(Q)cd $(B)/deb/moneta && env -u MAKEFLAGS -u B BTF=$(abspath $(KERNEL_DIR))/build/vmlinux \
 		dpkg-buildpackage --build=binary --no-sign --build-profiles=pkg.moneta.own-btf
 	$(Q)rm -rf $(B)/deb/moneta && ls $(B)/deb/*.deb
 
 test-install: vm $(if $(filter packages test_packages,$(or $(T),packages)),deb)
-	$(Q)scripts/install-packages scripts/packages-deb.txt tests/install/packages.txt
+	$(Q)$(INSTALL_PACKAGES) scripts/packages-deb.txt tests/install/packages.txt
 	$(Q)$(RUN_TESTS) install $(T)
 
 # tests/unit/test_install.sh installs into a scratch directory.

@@ -125,7 +125,7 @@ bad_modules_are_refused() {
 	echo text >$module
 	assert_refused 'cannot be read as a kernel module' broken/bin/moneta up
 	rm $module
-	assert_refused "module is neither at.*'make'" broken/bin/moneta up
+	assert_refused "module is neither at.*linux-headers-6.*'make install'" broken/bin/moneta up
 	assert_down
 }
 

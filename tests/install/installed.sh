@@ -2,6 +2,23 @@
 # shellcheck shell=bash
 # What must hold in a guest where Moneta has been installed, in whichever way.
 
+# enter_systemd "$@"
+# The guest's first process is not systemd, so the test goes on in a namespace where it is.
+enter_systemd() {
+	local init
+
+	if [[ ${1-} == inside ]]; then
+		systemctl is-system-running --wait >/dev/null || true
+		cd /tmp || exit
+		return
+	fi
+	unshare --pid --fork --mount-proc env container=moneta-test \
+		/lib/systemd/systemd --unit=basic.target </dev/null &>/dev/null &
+	wait_until 120 test -S /run/systemd/private
+	init=$(<"/proc/$!/task/$!/children")
+	exec nsenter --target "${init% }" --pid --mount -- bash "$0" inside
+}
+
 cannot_see_the_checkout() {
 	assert_fails test -e "$CHECKOUT/Makefile"
 	assert_fails command -v moneta
@@ -18,6 +35,21 @@ runs_the_main_job() {
 	assert_eq "$(moneta run --report report.json -- \
 		sqlite3 /mnt/fast/shop.db 'select sum(value) from t')" 2001000
 	assert_ge "$(jq .bypassed report.json)" 400 "the number of bypassed calls"
+}
+
+the_unit_starts_and_stops() {
+	systemctl enable --now moneta
+	assert_eq "$(</sys/module/moneta/parameters/attached)" Y
+	systemctl stop moneta
+	assert_fails test -d /sys/module/moneta
+	systemctl start moneta
+}
+
+the_group_bypasses() {
+	udevadm settle
+	runuser -u nobody -g moneta -- moneta run --report member.json -- \
+		dd if=/mnt/fast/shop.db of=/dev/null bs=4k count=8 iflag=direct status=none
+	assert_eq "$(jq .bypassed member.json)" 8
 }
 
 # builds_an_example SOURCE

@@ -14,5 +14,5 @@ add_kernel root
 add_clone root /srv/moneta
 # The guest has no network and compiles slowly, so what it would fetch and build is made here.
 in_root root make -C /srv/moneta install DESTDIR=/srv/staged KDIR="/lib/modules/$RELEASE/build"
-add_packages root jq pkgconf sqlite3 xfsprogs
+add_packages root systemd udev jq pkgconf sqlite3 xfsprogs
 boot_root root clone-guest.sh

@@ -51,11 +51,10 @@ bool check_kernel(struct finding *finding)
 	uname(&system);
 	if (release_is_recent(system.release))
 		return finding_set(finding, true, "Linux %s", system.release);
-	return finding_set(
-		finding, false,
-		"Linux %s is too old; boot %d.%d or later, or try Moneta in a guest with "
-		"moneta-vm",
-		system.release, KERNEL_MAJOR, KERNEL_MINOR);
+	return finding_set(finding, false,
+			   "Linux %s is too old; boot %d.%d, or try Moneta in a guest with "
+			   "moneta-vm",
+			   system.release, KERNEL_MAJOR, KERNEL_MINOR);
 }
 
 bool check_btf(struct finding *finding)
@@ -120,6 +119,17 @@ bool check_io_uring(struct finding *finding)
 			   strerror(-fd));
 }
 
+static struct path how_to_build_for(const char *release)
+{
+	struct path series = path_format("%d.%d.", KERNEL_MAJOR, KERNEL_MINOR);
+
+	if (strncmp(release, series.text, strlen(series.text)) != 0)
+		return path_format("it builds for %sx only, so boot that or use moneta-vm",
+				   series.text);
+	return path_format("install linux-headers-%s, and then moneta-dkms or 'make install'",
+			   release);
+}
+
 bool check_module(struct finding *finding)
 {
 	struct module_info info;
@@ -131,21 +141,19 @@ bool check_module(struct finding *finding)
 	file_read("/proc/sys/kernel/osrelease", running, sizeof(running));
 	err = module_inspect(&info);
 	if (err == -ENOENT)
-		return finding_set(
-			finding, false,
-			"the module is neither at %s nor installed for Linux %s; install this kernel's headers, "
-			"and then moneta-dkms or 'make install'",
-			path_of_shipped(MODULE_FILE).text, running);
+		return finding_set(finding, false,
+				   "the module is neither at %s nor installed for Linux %s; %s",
+				   path_of_shipped(MODULE_FILE).text, running,
+				   how_to_build_for(running).text);
 	if (err)
 		return finding_set(
 			finding, false,
 			"%s cannot be read as a kernel module; build it again with 'make'",
 			info.path.text);
 	if (strcmp(info.release, running) != 0)
-		return finding_set(finding, false,
-				   "%s was built for Linux %s, but this is %s; build it for this "
-				   "kernel with 'make install', or use moneta-vm",
-				   info.path.text, info.release, running);
+		return finding_set(finding, false, "%s was built for Linux %s, but this is %s; %s",
+				   info.path.text, info.release, running,
+				   how_to_build_for(running).text);
 	return finding_set(finding, true, "%s", info.path.text);
 }
 
