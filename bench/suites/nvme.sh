@@ -33,7 +33,8 @@ suite_setup() {
 	program=("$build/bench/depth")
 	baseline passthrough "$unit"
 	if [[ $clock == count ]]; then
-		program+=(--busy)
+		# A counting guest has no I/O timeout, and under QEMU a completion may never come.
+		program=(prlimit --cpu=60 "${program[@]}" --busy)
 		target instructions read:4096 bypass passthrough at_most 1.15
 		target instructions read:4096 bypass xfs at_most 1
 	fi
