@@ -119,6 +119,7 @@ const struct command set_command = {
 		"With no KEY=VALUE, show them all. A change needs root.\n"
 		"\n"
 		"Example:\n"
-		"  moneta set /mnt/fast read_latency=20us write_latency=0.2ms merge=off\n",
+		"  moneta set /mnt/fast merge=off\n"
+		"  moneta set /mnt/pcm read_latency=20us write_latency=0.2ms    # with --profile\n",
 	.main = set_main,
 };
