@@ -50,10 +50,10 @@ says_where_and_what_is_missing() {
 }
 
 the_page_plots_and_stands_alone() {
-	render page >page
-	assert_eq "$(grep -c '<polyline' page):$(grep -c '<circle' page):$(grep -c '<rect' page)" 2:10:1
-	assert_contains "$(<page)" '&lt;script&gt;&amp;'
-	assert_fails grep -E '<script|src=|href="[^#]|url\(|null|nan' page
+	render page >html
+	assert_eq "$(grep -c '<polyline' html):$(grep -c '<circle' html):$(grep -c '<rect' html)" 2:10:1
+	assert_contains "$(<html)" '&lt;script&gt;&amp;'
+	assert_fails grep -E '<script|src=|href="[^#]|url\(|null|nan' html
 }
 
 run_case "results have medians, gains and verdicts" results_have_medians_gains_and_verdicts
