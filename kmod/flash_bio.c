@@ -11,6 +11,8 @@
 #define MAX_JOBS     256
 #define RESERVE_JOBS 16
 
+#define MAX_UPDATE_SECTORS (MONETA_FLASH_MAX_BYTES >> SECTOR_SHIFT)
+
 /* Segments are taken whole, as they lie in the direct map. */
 static_assert(!IS_ENABLED(CONFIG_HIGHMEM));
 
@@ -55,11 +57,23 @@ static int change(struct moneta_flash *flash, struct bio *bio, enum moneta_flash
 	struct devsim_update update = { &range, range.count ? 1 : 0, buffer };
 	unsigned int flags = 0;
 
+	if (bio->bi_opf & MONETA_FLASH_REQ_PROMISED)
+		flags |= MONETA_FLASH_PROMISED;
+	/* A command of the greatest length that starts inside a sector touches one too many. */
+	while (kind == MONETA_FLASH_WRITE && range.count > MAX_UPDATE_SECTORS) {
+		u64 rest = range.count - MAX_UPDATE_SECTORS;
+		int ret;
+
+		range.count = MAX_UPDATE_SECTORS;
+		ret = moneta_flash_apply(flash, &update, flags, due);
+		if (ret)
+			return ret;
+		range.address += range.count;
+		range.count = rest;
+	}
 	/* The log keeps its order, so a flush after the write does for one before it. */
 	if (bio->bi_opf & (REQ_PREFLUSH | REQ_FUA) || bio_op(bio) == REQ_OP_FLUSH)
 		flags |= MONETA_FLASH_SYNC;
-	if (bio->bi_opf & MONETA_FLASH_REQ_PROMISED)
-		flags |= MONETA_FLASH_PROMISED;
 	return moneta_flash_apply(flash, &update, flags, due);
 }
 

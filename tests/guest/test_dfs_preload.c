@@ -63,6 +63,19 @@ TEST(so_has_one_that_starts_as_a_hole)
 	assert_counts("stats/soft_misses", 0, write_in_random_order(fd));
 }
 
+TEST(the_longest_command_may_start_inside_a_sector)
+{
+	int fd = start(0);
+
+	must(ftruncate(fd, 2 * MIB));
+	assert_counts("stats/bytes_written", 100, pwrite(fd, data, 100, 0));
+	assert_counts("stats/bytes_written", 100, pwrite(fd, data + 100 + MIB, 100, 100 + MIB));
+	assert_counts("stats/bytes_written", MIB, pwrite(fd, data + 100, MIB, 100));
+	must(ftruncate(fd, MIB + 200));
+	assert_contents(fd, data, MIB + 200);
+	close(fd);
+}
+
 TEST(appends_are_bypassed_through_the_promotion)
 {
 	uint64_t misses = counter("stats/hard_misses");
@@ -131,6 +144,7 @@ int main(int argc __attribute__((unused)), char **argv)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(a_file_that_grows_in_random_order_has_one_record_and_no_hard_miss),
 		cmocka_unit_test(so_has_one_that_starts_as_a_hole),
+		cmocka_unit_test(the_longest_command_may_start_inside_a_sector),
 		cmocka_unit_test(appends_are_bypassed_through_the_promotion),
 		cmocka_unit_test(processes_with_o_append_lose_and_repeat_nothing),
 		cmocka_unit_test(a_change_of_o_append_that_the_library_missed_is_honoured),
