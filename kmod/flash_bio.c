@@ -50,6 +50,30 @@ static bool has_whole_sectors(struct bio *bio)
 	return true;
 }
 
+/*
+ * A command of the greatest length that starts inside a sector touches one more than an update
+ * may. That one's space is set aside first, so that a full device still changes nothing.
+ */
+static int write_in_two(struct moneta_flash *flash, struct devsim_change range,
+			struct devsim_buffer *buffer, unsigned int flags, u64 *due)
+{
+	struct devsim_update update = { &range, 1, buffer };
+	u64 rest = range.count - MAX_UPDATE_SECTORS, first_due = 0;
+	int ret = moneta_flash_promise(flash, rest);
+
+	if (ret)
+		return ret;
+	range.count = MAX_UPDATE_SECTORS;
+	ret = moneta_flash_apply(flash, &update, flags & ~MONETA_FLASH_SYNC, &first_due);
+	range.address += range.count;
+	range.count = rest;
+	ret = ret ?: moneta_flash_apply(flash, &update, flags | MONETA_FLASH_PROMISED, due);
+	moneta_flash_release(flash, rest);
+	if (due)
+		*due = max(*due, first_due);
+	return ret;
+}
+
 static int change(struct moneta_flash *flash, struct bio *bio, enum moneta_flash_kind kind,
 		  struct devsim_buffer *buffer, u64 *due)
 {
@@ -57,23 +81,13 @@ static int change(struct moneta_flash *flash, struct bio *bio, enum moneta_flash
 	struct devsim_update update = { &range, range.count ? 1 : 0, buffer };
 	unsigned int flags = 0;
 
-	if (bio->bi_opf & MONETA_FLASH_REQ_PROMISED)
-		flags |= MONETA_FLASH_PROMISED;
-	/* A command of the greatest length that starts inside a sector touches one too many. */
-	while (kind == MONETA_FLASH_WRITE && range.count > MAX_UPDATE_SECTORS) {
-		u64 rest = range.count - MAX_UPDATE_SECTORS;
-		int ret;
-
-		range.count = MAX_UPDATE_SECTORS;
-		ret = moneta_flash_apply(flash, &update, flags, due);
-		if (ret)
-			return ret;
-		range.address += range.count;
-		range.count = rest;
-	}
 	/* The log keeps its order, so a flush after the write does for one before it. */
 	if (bio->bi_opf & (REQ_PREFLUSH | REQ_FUA) || bio_op(bio) == REQ_OP_FLUSH)
 		flags |= MONETA_FLASH_SYNC;
+	if (bio->bi_opf & MONETA_FLASH_REQ_PROMISED)
+		flags |= MONETA_FLASH_PROMISED;
+	if (kind == MONETA_FLASH_WRITE && range.count > MAX_UPDATE_SECTORS)
+		return write_in_two(flash, range, buffer, flags, due);
 	return moneta_flash_apply(flash, &update, flags, due);
 }
 

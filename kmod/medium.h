@@ -18,8 +18,8 @@ struct moneta_medium_ops {
 	/*
 	 * Takes over the bio, and ends it from any context. It may sleep, but not for
 	 * a bio of its own, since current->bio_list may be set. The data is whole
-	 * blocks, MONETA_MAX_LENGTH at most, in pages that their owner can still
-	 * change. bi_bdev means nothing.
+	 * blocks, those that MONETA_MAX_LENGTH bytes can touch at most, in pages that
+	 * their owner can still change. bi_bdev means nothing.
 	 */
 	void (*submit_bio)(struct moneta_medium *medium, struct bio *bio);
 

@@ -42,7 +42,7 @@ struct moneta_range {
 
 void moneta_ranges_init(struct moneta_ranges *ranges);
 
-/* @length is at most MONETA_MAX_LENGTH. Fails only if it would have to wait, and may not. */
+/* For the blocks that MONETA_MAX_LENGTH bytes can touch. Fails only if it may not wait, and must. */
 bool moneta_range_lock(struct moneta_ranges *ranges, struct moneta_range *range, u64 start,
 		       u32 length, bool exclusive, bool may_wait);
 /* For any context, and also for a range that is not held. */
