@@ -10,6 +10,7 @@
 #include <sys/stat.h>
 
 #include "busy.h"
+#include "check.h"
 #include "workload.h"
 
 #define DEPTH 32
@@ -39,12 +40,6 @@ struct subject {
 	/* Each request in flight has its own. */
 	char buffers[DEPTH][MONETA_SLICE_SIZE] __attribute__((aligned(WORKLOAD_ALIGNMENT)));
 };
-
-static void check(int ret, const char *what)
-{
-	if (ret < 0)
-		errx(1, "%s: %s", what, strerror(-ret));
-}
 
 static inline void prep_nvme(const struct subject *subject, struct io_uring_sqe *sqe, bool write,
 			     const char *buffer, unsigned int size, off_t offset)

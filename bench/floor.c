@@ -6,14 +6,9 @@
 #include <stddef.h>
 #include <unistd.h>
 
+#include "check.h"
 #include "kmod/floor.h"
 #include "workload.h"
-
-static void check(int ret, const char *what)
-{
-	if (ret < 0)
-		errx(1, "%s: %s", what, strerror(-ret));
-}
 
 static void open_ring(struct io_uring *ring)
 {

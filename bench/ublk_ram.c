@@ -19,6 +19,8 @@
 #include <sys/signalfd.h>
 #include <unistd.h>
 
+#include "check.h"
+
 #define DEPTH	     32
 #define MAX_REQUEST  (512 << 10)
 #define SECTOR_SHIFT 9
@@ -46,13 +48,6 @@ static struct io_uring ring;
 static struct ublksrv_io_desc *requests;
 static int control, queue;
 static char *data;
-
-static int check(int ret, const char *what)
-{
-	if (ret < 0)
-		errx(1, "%s: %s", what, strerror(-ret));
-	return ret;
-}
 
 static void prep(int fd, unsigned int op, const void *command, size_t size, uint64_t user_data)
 {
