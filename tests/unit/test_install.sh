@@ -45,6 +45,7 @@ refuses_an_odd_prefix() {
 }
 
 versions_agree() {
+	assert_match "$(moneta --version)" '^moneta [0-9]'
 	assert_contains "$(moneta --version)" \
 		"moneta $(sed -n '1s/.*(\(.*\)).*/\1/p' "$MONETA_ROOT/debian/changelog") "
 }
@@ -55,7 +56,7 @@ each_command_is_explained() {
 	assert_eq "$(<warnings)" ''
 	assert_ge "$(commands | wc -l)" 12
 	for command in $(commands); do
-		assert_match "$(moneta "$command" --help)" "^Usage: moneta $command.*Example.*moneta $command"
+		assert_match "$(moneta "$command" --help)" "^Usage: moneta $command.*Examples?:.*moneta $command"
 		assert_match "$page" $'\n'" {7}${command}[ "$'\n'"]"
 	done
 }
