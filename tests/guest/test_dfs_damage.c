@@ -12,6 +12,7 @@
 
 #define DEFAULT_ROUNDS 15
 #define MAX_SECTORS    128
+#define NOBODY	       65534
 
 /* All that the device holds. */
 static struct image {
@@ -46,9 +47,30 @@ static void populate(void)
 	must(link("file", "a/b/c/link"));
 }
 
+static bool sorts_after(const union dfs_record *a, const union dfs_record *b)
+{
+	return a->magic == DFS_ENTRY_MAGIC && b->magic == DFS_ENTRY_MAGIC &&
+	       strcmp(a->entry.name, b->entry.name) > 0;
+}
+
+/* Entries are kept by name and not by their hash, whose key is random: a seed must repeat. */
+static void save_record(const union dfs_record *record, uint64_t sector)
+{
+	size_t at = sound.count++;
+
+	require(at < MAX_SECTORS, "the image is too large");
+	for (; at && sorts_after(&sound.records[at - 1], record); at--) {
+		sound.records[at] = sound.records[at - 1];
+		sound.sectors[at] = sound.sectors[at - 1];
+	}
+	sound.records[at] = *record;
+	sound.sectors[at] = sector;
+}
+
 static void save_sound_image(void)
 {
 	struct moneta_flash_query query = { .size = sizeof(query) };
+	union dfs_record record __attribute__((aligned(DFS_SECTOR_SIZE)));
 	int fd = must(open(test_disk.path, O_RDONLY | O_DIRECT));
 
 	for (;; query.offset = query.run_offset + DFS_SECTOR_SIZE) {
@@ -57,9 +79,8 @@ static void save_sound_image(void)
 		must(ioctl(fd, MONETA_IOC_FLASH_QUERY, &query));
 		if (!query.run_length)
 			break;
-		require(sound.count < MAX_SECTORS, "the image is too large");
-		must(pread(fd, &sound.records[sound.count], DFS_SECTOR_SIZE, query.run_offset));
-		sound.sectors[sound.count++] = query.run_offset / DFS_SECTOR_SIZE;
+		must(pread(fd, &record, DFS_SECTOR_SIZE, query.run_offset));
+		save_record(&record, query.run_offset / DFS_SECTOR_SIZE);
 	}
 	assert_null(dfs_check_super(sound.records, UINT64_MAX, &sound.layout));
 	close(fd);
@@ -257,6 +278,28 @@ TEST(leaked_sectors_and_bytes_past_the_end_are_found)
 	assert_repaired();
 }
 
+TEST(a_file_without_a_valid_owner_is_given_to_nobody)
+{
+	struct stat file, large;
+
+	inode_of("file")->inode.uid = inode_of("large")->inode.gid = UINT32_MAX;
+	inode_of("file")->inode.mode |= S_ISUID;
+	seal(inode_of("file"));
+	seal(inode_of("large"));
+	store_image();
+	must(try_mount());
+	assert_errno(unlink(mounted("file")), EOVERFLOW);
+	must(umount(test_disk.mount));
+
+	assert_repaired();
+	file = status_of(mounted("file"));
+	large = status_of(mounted("a/b/large"));
+	assert_true(file.st_uid == NOBODY && !file.st_gid && !(file.st_mode & S_ISUID));
+	assert_true(!large.st_uid && large.st_gid == NOBODY && large.st_size == MIB + 4);
+	must(umount(test_disk.mount));
+	assert_int_equal(use_everything(), 0);
+}
+
 static void damage_at_random(struct rng *rng)
 {
 	size_t index = rng_between(rng, 1, image.count - 1);
@@ -285,6 +328,9 @@ static void damage_at_random(struct rng *rng)
 	}
 	if (rng_below(rng, 8))
 		seal(record);
+	printf("record %zu, %.4s: word %td is now %#x\n", index, sound.records[index].bytes,
+	       word - (uint32_t *)record, *word);
+	fflush(stdout);
 }
 
 TEST(random_damage_gives_errors_at_worst_and_can_be_repaired)
@@ -333,6 +379,7 @@ int main(void)
 		DAMAGE_TEST(a_file_cannot_claim_the_chunk_of_another),
 		DAMAGE_TEST(a_loop_of_directories_is_cut),
 		DAMAGE_TEST(leaked_sectors_and_bytes_past_the_end_are_found),
+		DAMAGE_TEST(a_file_without_a_valid_owner_is_given_to_nobody),
 		DAMAGE_TEST(random_damage_gives_errors_at_worst_and_can_be_repaired),
 	};
 

@@ -6,6 +6,9 @@
 
 #include "check.h"
 
+#define NO_ID  UINT32_MAX
+#define NOBODY 65534
+
 static int compare_numbers(const void *number, const void *file)
 {
 	uint32_t a = *(const uint32_t *)number, b = ((const struct file *)file)->number;
@@ -97,6 +100,23 @@ static const char *check_target(const struct check *check, uint32_t number,
 	return NULL;
 }
 
+/* The VFS lets nobody write or remove such a file, and shows it as NOBODY's already. */
+static void check_ids(struct check *check, struct file *file)
+{
+	struct dfs_inode *inode = &file->inode;
+
+	if ((le32toh(inode->uid) != NO_ID && le32toh(inode->gid) != NO_ID) ||
+	    !problem(check, "inode %u has an impossible user or group: make that %u", file->number,
+		     NOBODY))
+		return;
+	if (le32toh(inode->uid) == NO_ID)
+		inode->uid = htole32(NOBODY);
+	if (le32toh(inode->gid) == NO_ID)
+		inode->gid = htole32(NOBODY);
+	inode->mode &= ~htole32(S_ISUID | S_ISGID);
+	store_file(check, file);
+}
+
 static void visit_inode(struct check *check, uint64_t sector, const union dfs_record *record,
 			void *context __attribute__((unused)))
 {
@@ -106,7 +126,7 @@ static void visit_inode(struct check *check, uint64_t sector, const union dfs_re
 	wrong = wrong ?: check_root(check, number, &record->inode);
 	wrong = wrong ?: check_target(check, number, &record->inode);
 	if (!wrong)
-		add_file(check, number, &record->inode);
+		check_ids(check, add_file(check, number, &record->inode));
 	else if (problem(check, "inode %u has %s: remove it", number, wrong))
 		remove_sector(check, sector);
 }
