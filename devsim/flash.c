@@ -129,7 +129,11 @@ static int measure(const struct devsim_flash *flash, const struct devsim_update 
 			return -EINVAL;
 	}
 	*logged += *written;
-	return *written > flash->geometry.max_write ? -E2BIG : 0;
+	/*
+	 * The longest request touches one sector more if it starts inside one. The space that is
+	 * kept for the commands of other changes takes that.
+	 */
+	return *written > flash->geometry.max_write + (update->count == 1) ? -E2BIG : 0;
 }
 
 __u64 devsim_flash_growth(const struct devsim_flash *flash, const struct devsim_update *update)

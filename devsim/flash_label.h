@@ -24,7 +24,7 @@ struct devsim_geometry {
 	__u32 blocks;
 	__u32 block_pages; /* even, and at least 8 */
 	__u32 endurance;   /* erases that a block survives */
-	__u32 max_write;   /* sectors in one update; not stored */
+	__u32 max_write;   /* sectors in an update of several changes; not stored */
 };
 
 /* In bytes. Zero picks a default for all but the size. */

@@ -7,8 +7,8 @@
  * at some moment between its submission and its completion. After a crash the device holds a prefix
  * of that log: if an operation survives, so does each one that had completed before it was
  * submitted. The prefix includes all that had completed before a completed flush, FUA write or
- * MONETA_FLASH_SYNC update was submitted. Each update, and each write bio of at most
- * MONETA_FLASH_MAX_BYTES, is whole or absent, both after a crash and to a concurrent read of at
+ * MONETA_FLASH_SYNC update was submitted. Each update, each channel write and each write bio of at
+ * most MONETA_FLASH_MAX_BYTES is whole or absent, both after a crash and to a concurrent read of at
  * most that size.
  *
  * Space. A block is held from when it is written until it is trimmed; discard and write-zeroes both
@@ -59,7 +59,8 @@ struct moneta_flash_change {
  * move, for each written block. Its own trims do not count in its favour.
  *
  * -EINVAL: a bad kind or flag, a range beyond the disk, or a move whose ranges overlap.
- * -E2BIG:  over MONETA_FLASH_MAX_CHANGES changes, or MONETA_FLASH_MAX_BYTES written.
+ * -E2BIG:  over MONETA_FLASH_MAX_CHANGES changes, or MONETA_FLASH_MAX_BYTES written; a single
+ *          change may write one block more.
  * -ENOSPC: too little space. After these three, nothing has changed.
  * -EIO:    the medium has failed, and takes no more changes. The update is whole or absent.
  */

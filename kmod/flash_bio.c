@@ -11,7 +11,8 @@
 #define MAX_JOBS     256
 #define RESERVE_JOBS 16
 
-#define MAX_UPDATE_SECTORS (MONETA_FLASH_MAX_BYTES >> SECTOR_SHIFT)
+/* So each write is one update. */
+static_assert(MONETA_MAX_LENGTH <= MONETA_FLASH_MAX_BYTES);
 
 /* Segments are taken whole, as they lie in the direct map. */
 static_assert(!IS_ENABLED(CONFIG_HIGHMEM));
@@ -50,30 +51,6 @@ static bool has_whole_sectors(struct bio *bio)
 	return true;
 }
 
-/*
- * A command of the greatest length that starts inside a sector touches one more than an update
- * may. That one's space is set aside first, so that a full device still changes nothing.
- */
-static int write_in_two(struct moneta_flash *flash, struct devsim_change range,
-			struct devsim_buffer *buffer, unsigned int flags, u64 *due)
-{
-	struct devsim_update update = { &range, 1, buffer };
-	u64 rest = range.count - MAX_UPDATE_SECTORS, first_due = 0;
-	int ret = moneta_flash_promise(flash, rest);
-
-	if (ret)
-		return ret;
-	range.count = MAX_UPDATE_SECTORS;
-	ret = moneta_flash_apply(flash, &update, flags & ~MONETA_FLASH_SYNC, &first_due);
-	range.address += range.count;
-	range.count = rest;
-	ret = ret ?: moneta_flash_apply(flash, &update, flags | MONETA_FLASH_PROMISED, due);
-	moneta_flash_release(flash, rest);
-	if (due)
-		*due = max(*due, first_due);
-	return ret;
-}
-
 static int change(struct moneta_flash *flash, struct bio *bio, enum moneta_flash_kind kind,
 		  struct devsim_buffer *buffer, u64 *due)
 {
@@ -86,8 +63,6 @@ static int change(struct moneta_flash *flash, struct bio *bio, enum moneta_flash
 		flags |= MONETA_FLASH_SYNC;
 	if (bio->bi_opf & MONETA_FLASH_REQ_PROMISED)
 		flags |= MONETA_FLASH_PROMISED;
-	if (kind == MONETA_FLASH_WRITE && range.count > MAX_UPDATE_SECTORS)
-		return write_in_two(flash, range, buffer, flags, due);
 	return moneta_flash_apply(flash, &update, flags, due);
 }
 

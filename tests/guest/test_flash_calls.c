@@ -223,6 +223,57 @@ TEST(the_collector_disturbs_no_grant)
 	disk_destroy(&mounted);
 }
 
+static void write_the_longest_command_as_space_comes_free(const char *const *options)
+{
+	struct raw_grant grant;
+	struct disk mounted;
+	struct stat status;
+	int fd, filler, result;
+	struct raw raw;
+	off_t end = 0, freed = MIB - 2 * BLOCK;
+
+	disk_create_with(&mounted, "dfs", options);
+	must(chdir(mounted.mount));
+	fd = must(open("file", O_RDWR | O_CREAT, 0600));
+	must(ftruncate(fd, 2 * MIB));
+	filler = must(open("filler", O_RDWR | O_CREAT | O_DIRECT, 0600));
+	for (size_t size = 256 * KIB; size >= SECTOR; size /= 2)
+		while (pwrite(filler, bytes, size, end) > 0)
+			end += size;
+
+	raw_open(&raw, &mounted);
+	grant = raw_map(&raw, fd, 0);
+	do {
+		must(fstat(fd, &status));
+		assert_int_equal(status.st_blocks, 0);
+		must(fallocate(filler, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, 0, freed));
+		freed += SECTOR;
+		result = raw_run(&raw, raw_write(&grant, bytes, MIB, 100));
+	} while (result == -ENOSPC && freed < end);
+	assert_int_equal(result, MIB);
+	assert_true(freed > (off_t)(MIB - BLOCK));
+	expect(fd, 100, MIB, bytes);
+
+	/* It fitted exactly, so the device is full again. But an overwrite takes no space. */
+	assert_errno(pwrite(filler, bytes, SECTOR, 0), ENOSPC);
+	assert_int_equal(raw_run(&raw, raw_write(&grant, bytes + 1, MIB, 100)), MIB);
+	expect(fd, 100, MIB, bytes + 1);
+
+	raw_close(&raw);
+	must(close(fd) | close(filler) | chdir(".."));
+	disk_destroy(&mounted);
+}
+
+/* It starts inside a sector, and so touches one more than its length has. */
+TEST(the_longest_command_is_stored_whole_or_not_at_all)
+{
+	write_the_longest_command_as_space_comes_free(
+		(const char *[]){ "--flash", "--size", "8M", NULL });
+	write_the_longest_command_as_space_comes_free(
+		(const char *[]){ "--flash", "--size", "8M", "--profile=iodrive",
+				  "--set=flash_block_size=128K", NULL });
+}
+
 /* Without the tool, which checks first. A device that it makes is removed again. */
 static int try_create(struct moneta_create create)
 {
@@ -298,6 +349,7 @@ int main(void)
 		ON_FLASH(the_module_itself_leaves_alone_what_it_cannot_open),
 		ON_FLASH(a_profile_needs_only_the_keys_of_its_kind),
 		cmocka_unit_test(the_collector_disturbs_no_grant),
+		cmocka_unit_test(the_longest_command_is_stored_whole_or_not_at_all),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

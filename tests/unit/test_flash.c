@@ -10,7 +10,7 @@
 static struct plain_store store = { .store.ops = &plain_ops };
 static struct devsim_flash_setup setup = { .store = &store.store, .pool = &heap_pool };
 static struct devsim_flash flash;
-static union devsim_sector sectors[2048];
+static union devsim_sector sectors[2049];
 
 static void format_as(struct devsim_geometry geometry)
 {
@@ -154,7 +154,7 @@ TEST(a_bad_update_changes_nothing)
 	assert_int_equal(put(0, 8, 1), 0);
 	assert_int_equal(apply(&flash, changes, 2), -EINVAL);
 	assert_int_equal(apply(&flash, changes, ARRAY_SIZE(changes)), -E2BIG);
-	assert_int_equal(put(0, flash.geometry.max_write + 1, 50), -E2BIG);
+	assert_int_equal(put(0, flash.geometry.max_write + 2, 50), -E2BIG);
 	assert_int_equal(put(DEVSIM_FLASH_MAX_SECTORS - 1, 2, 50), -EINVAL);
 	assert_int_equal(trim_at(&flash, 1, ~0ULL), -EINVAL);
 	assert_int_equal(move_to(&flash, 4, 8, 0), -EINVAL);
@@ -184,10 +184,12 @@ TEST(a_full_device_reads_overwrites_trims_and_then_writes_again)
 	assert_int_equal(move_to(&flash, FAR, 2 * count, 0), 0);
 	for (__u64 i = 0; i < count; i++)
 		expect(FAR + 2 * i, 1, 1 + i);
-	assert_int_equal(trim_at(&flash, FAR, 4096), 0);
-	assert_int_equal(put(0, 2048, 5), 0);
-	assert_int_equal(put(2048, 1, 5), -ENOSPC);
-	expect(0, 2048, 5);
+	assert_int_equal(trim_at(&flash, FAR, 2 * ARRAY_SIZE(sectors)), 0);
+	for (__u32 stamp = 1; stamp <= 5; stamp++)
+		assert_int_equal(put(0, ARRAY_SIZE(sectors), stamp), 0);
+	assert_int_equal(put(ARRAY_SIZE(sectors), 1, 5), -ENOSPC);
+	assert_int_equal(devsim_flash_sync(&flash) ?: reopen(), 0);
+	expect(0, ARRAY_SIZE(sectors), 5);
 }
 
 TEST(damage_is_never_read_as_data_nor_made_good_by_a_copy)
