@@ -21,6 +21,8 @@
 #include <linux/workqueue.h>
 #include <linux/xarray.h>
 
+#include <moneta/settings.h>
+
 #include "driver.h"
 #include "mirror.h"
 #include "ranges.h"
@@ -31,19 +33,6 @@
 #define MONETA_WRITE_STAMPS 256
 
 struct moneta_hold;
-
-/* Name, default and largest value. Each may change at any time; docs/cli.md describes them. */
-#define MONETA_SETTINGS(X)                                     \
-	X(merge, 1, 1)                                         \
-	X(command_delay_ns, 0, NSEC_PER_SEC)                   \
-	X(fault_length, 0, S64_MAX)                            \
-	X(fault_start, 0, S64_MAX)                             \
-	X(fault_reads, 1, 1)                                   \
-	X(fault_writes, 1, 1)                                  \
-	X(sit_out_ms, 60 * MSEC_PER_SEC, 3600 * MSEC_PER_SEC)  \
-	X(user_channels, MONETA_CHANNELS / 2, MONETA_CHANNELS) \
-	X(user_buffers, 64, MONETA_CHANNELS)                   \
-	X(user_records, MONETA_TABLE_ENTRIES / 4 * 3, MONETA_TABLE_ENTRIES + 1)
 
 #define MONETA_SETTING_FIELD(name, initial, max) u64 name;
 

@@ -8,9 +8,8 @@
 
 #include <linux/mutex.h>
 #include <linux/percpu.h>
-#include <linux/sizes.h>
 
-#include <moneta/copy.h>
+#include <moneta/settings.h>
 
 struct bio;
 struct iov_iter;
@@ -31,19 +30,6 @@ struct moneta_memory_ops {
 	int (*keep)(void);
 	void (*release)(int cookie);
 };
-
-/* Name, default, least and largest value. A size of zero stands for never. */
-#define MONETA_COPY_SETTINGS(X)                                      \
-	X(copy, MONETA_COPY_AUTO, MONETA_COPY_CPU, MONETA_COPY_AUTO) \
-	X(copy_read_local_size, 0, 0, SZ_1G)                         \
-	X(copy_read_remote_size, 0, 0, SZ_1G)                        \
-	X(copy_write_local_size, 0, 0, SZ_1G)                        \
-	X(copy_write_remote_size, 0, 0, SZ_1G)                       \
-	X(copy_limit, 4, 1, MONETA_COPY_LANES)                       \
-	X(copy_ddio, 1, 0, 1)                                        \
-	X(copy_batch, 1, 0, 1)                                       \
-	X(copy_split, 1, 0, 1)                                       \
-	X(copy_timeout_ms, 500, 1, 60 * MSEC_PER_SEC)
 
 #define MONETA_COPY_COUNTERS(X)                                                       \
 	X(cpu_bytes)                                                                  \

@@ -68,6 +68,9 @@ leaves_alone_what_it_cannot_open() {
 	refused_untouched 'holds data, not a flash layer' --flash
 	mkswap --quiet "$backing"
 	refused_untouched 'holds a signature \(swap\)' --flash
+	refused_untouched "unknown setting 'marge'.*: merge, " --flash --force --set marge=off
+	refused_untouched "unknown setting 'copy'" --flash --force --set copy=cpu
+	refused_untouched 'out of range' --flash --force --set merge=2
 	moneta destroy "$(moneta create --flash --backing "$backing" --force)"
 	refused_untouched 'holds a flash layer' --flash --mkfs ext4
 	refused_untouched 'holds a flash layer' --mkfs ext4

@@ -32,7 +32,12 @@ a_mistake_changes_nothing() {
 	assert_refused 'between 4 ns and 500 us' "${change[@]}" write_latency=1s
 	assert_refused "unknown setting 'marge'" "${change[@]}" marge=on
 	assert_refused 'not a multiple of 1 ms' "${change[@]}" sit_out_ms=10us
-	assert_refused 'out of range' moneta set "$timed" merge=2
+	assert_refused 'out of range, 0 to 1$' "${change[@]}" merge=2
+	assert_refused 'out of range, 0 .*to 1 s$' "${change[@]}" command_delay_ns=2s
+	assert_refused 'out of range, 1 to 8$' "${change[@]}" copy_limit=0
+	assert_refused 'out of range' "${change[@]}" user_records=18446744073709551617
+	assert_fails tee "/sys/block/${timed##*/}/moneta/settings/merge" <<<2
+	assert_fails tee "/sys/block/${timed##*/}/moneta/settings/copy_limit" <<<0
 	assert_eq "$(moneta set "$timed")" "$before"
 	assert_refused 'without --profile' moneta set "$plain" read_latency=9us
 }

@@ -101,6 +101,17 @@ static int check_backing(struct create_request *request)
 	return 0;
 }
 
+/* Making flash writes to the backing, so a mistake must not wait until there is a device. */
+static int check_flash_settings(const struct settings *settings)
+{
+	int err = 0;
+
+	for (size_t i = 0; i < settings->count && !err; i++)
+		if (key_find(settings->at[i].key) < 0)
+			err = setting_check_for_flash(&settings->at[i]);
+	return err;
+}
+
 int create_plan(struct create_request *request)
 {
 	int err = 0;
@@ -112,6 +123,6 @@ int create_plan(struct create_request *request)
 	if (err)
 		return err;
 	if (request->flash)
-		return plan_flash(request);
+		return check_flash_settings(&request->settings) ?: plan_flash(request);
 	return request->mkfs ? mkfs_check(request->mkfs, request->size) : 0;
 }

@@ -77,10 +77,7 @@ static int apply_change(const struct target *target, const struct setting *setti
 			     quantity_format(DEVSIM_NUMBER, target->params.values[key]).text);
 }
 
-/*
- * Checks all before it changes any, so that a typing mistake leaves the device as it was. But only
- * the module knows the range of a setting, and the changes before one that it refuses stay made.
- */
+/* Checks all before it changes any, so that a typing mistake leaves the device as it was. */
 static int change(struct target *target, const struct settings *changes)
 {
 	int err = 0;

@@ -1,9 +1,10 @@
 // SPDX-License-Identifier: MIT
 #include <errno.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
-#include <moneta/copy.h>
+#include <moneta/settings.h>
 
 #include "command.h"
 #include "file.h"
@@ -17,6 +18,27 @@ static const char *const copy_modes[] = {
 	[MONETA_COPY_DMA] = "dma",
 	[MONETA_COPY_AUTO] = "auto",
 };
+
+#define RANGE(name, initial, largest)		  { #name, 0, largest },
+#define COPY_RANGE(name, initial, least, largest) { #name, least, largest },
+
+static const struct range {
+	const char *key;
+	uint64_t least, largest;
+} ranges[] = { MONETA_SETTINGS(RANGE) MONETA_COPY_SETTINGS(COPY_RANGE) };
+
+static const struct range *range_of(const char *key)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(ranges); i++)
+		if (strcmp(key, ranges[i].key) == 0)
+			return &ranges[i];
+	return NULL;
+}
+
+static bool is_copy_setting(const char *key)
+{
+	return strncmp(key, "copy", strlen("copy")) == 0;
+}
 
 int setting_parse(char *text, struct setting *setting)
 {
@@ -37,6 +59,11 @@ void settings_add(struct settings *settings, char *text)
 		usage_error("a setting is KEY=VALUE, not '%s'", text);
 }
 
+static int refuse_key(const char *key, const char *known)
+{
+	return fail(-ENOENT, "unknown setting '%s'; the settings are: %s", key, known);
+}
+
 /* Looking the key up among the names also keeps it from being a path. */
 static int check_key(const char *directory, const char *key)
 {
@@ -49,7 +76,7 @@ static int check_key(const char *directory, const char *key)
 		found |= strcmp(key, keys.entries[i]->d_name) == 0;
 	listing_join(&keys, known, sizeof(known));
 	listing_free(&keys);
-	return found ? 0 : fail(-ENOENT, "unknown setting '%s'; the settings are: %s", key, known);
+	return found ? 0 : refuse_key(key, known);
 }
 
 const char *setting_switch_digit(const char *value)
@@ -99,48 +126,68 @@ static int read_amount(const struct setting *setting, const struct quantity *for
 	return 0;
 }
 
-static int read_copy_mode(const char *value, struct quantity_text *number)
+static int read_copy_mode(const char *text, uint64_t *mode)
 {
-	for (size_t mode = 0; mode < ARRAY_SIZE(copy_modes); mode++) {
-		if (strcasecmp(value, copy_modes[mode]) == 0) {
-			*number = quantity_format(DEVSIM_NUMBER, mode);
+	for (*mode = 0; *mode < ARRAY_SIZE(copy_modes); ++*mode)
+		if (strcasecmp(text, copy_modes[*mode]) == 0)
 			return 0;
-		}
-	}
-	return fail(-EINVAL, "'%s' is not a value for copy; give cpu, dma or auto", value);
+	return fail(-EINVAL, "'%s' is not a value for copy; give cpu, dma or auto", text);
 }
 
-/* Gives the plain number that the module takes. */
-static int translate(const char *directory, const struct setting *setting,
-		     struct quantity_text *number)
+static int read_value(const struct setting *setting, uint64_t *value)
 {
 	const char *digits = setting_switch_digit(setting->value);
 	struct quantity form = form_of(setting->key);
-	uint64_t value;
-	int err = check_key(directory, setting->key);
 
-	if (err)
-		return err;
 	if (strcmp(setting->key, "copy") == 0)
-		return read_copy_mode(setting->value, number);
-	if (form.kind != DEVSIM_NUMBER) {
-		err = read_amount(setting, &form, &value);
-		if (!err)
-			*number = quantity_format(DEVSIM_NUMBER, value);
-		return err;
-	}
-	if (digits[strspn(digits, "0123456789")] || strlen(digits) >= sizeof(number->text))
+		return read_copy_mode(setting->value, value);
+	if (form.kind != DEVSIM_NUMBER)
+		return read_amount(setting, &form, value);
+	if (digits[strspn(digits, "0123456789")])
 		return fail(-EINVAL, "'%s' is not a value for %s; give a number, or on or off",
 			    setting->value, setting->key);
-	snprintf(number->text, sizeof(number->text), "%s", digits);
+	/* An overflow gives a number that is in no range. */
+	*value = strtoull(digits, NULL, 10);
 	return 0;
+}
+
+static struct quantity_text format_value(const char *key, uint64_t value)
+{
+	struct quantity form = form_of(key);
+
+	return quantity_format(form.kind, value * form.step);
+}
+
+/* Gives the plain number that the module takes. A newer module checks its new settings itself. */
+static int translate(const struct setting *setting, uint64_t *value)
+{
+	const struct range *range = range_of(setting->key);
+	int err = read_value(setting, value);
+
+	if (err || !range || (*value >= range->least && *value <= range->largest))
+		return err;
+	return fail(-ERANGE, "'%s' is not a value for %s: it is out of range, %s to %s",
+		    setting->value, setting->key, format_value(setting->key, range->least).text,
+		    format_value(setting->key, range->largest).text);
 }
 
 int setting_check(const char *directory, const struct setting *setting)
 {
-	struct quantity_text number;
+	uint64_t value;
 
-	return translate(directory, setting, &number);
+	return check_key(directory, setting->key) ?: translate(setting, &value);
+}
+
+#define LISTED(name, initial, largest) ", " #name
+
+int setting_check_for_flash(const struct setting *setting)
+{
+	static const char known[] = MONETA_SETTINGS(LISTED);
+	uint64_t value;
+
+	if (!range_of(setting->key) || is_copy_setting(setting->key))
+		return refuse_key(setting->key, known + strlen(", "));
+	return translate(setting, &value);
 }
 
 static int explain(int err, const struct setting *setting)
@@ -197,37 +244,36 @@ static int write_copy_setting(const char *directory, const char *path,
 	}
 }
 
-static int write_number(const char *directory, const struct setting *setting, const char *number)
+static int write_number(const char *directory, const struct setting *setting, uint64_t value)
 {
+	struct quantity_text number = quantity_format(DEVSIM_NUMBER, value);
 	struct path path = path_format("%s/%s", directory, setting->key);
 
-	if (strncmp(setting->key, "copy", strlen("copy")) == 0)
-		return write_copy_setting(directory, path.text, setting, number);
-	return setting_write(path.text, setting, number);
+	if (is_copy_setting(setting->key))
+		return write_copy_setting(directory, path.text, setting, number.text);
+	return setting_write(path.text, setting, number.text);
 }
 
 int setting_apply(const char *directory, const struct setting *setting)
 {
-	struct quantity_text number;
+	uint64_t value = 0;
+	int err = check_key(directory, setting->key) ?: translate(setting, &value);
 
-	return translate(directory, setting, &number) ?:
-							write_number(directory, setting, number.text);
+	return err ?: write_number(directory, setting, value);
 }
 
 int setting_apply_number(const char *directory, const char *key, uint64_t value)
 {
 	struct quantity_text number = quantity_format(DEVSIM_NUMBER, value);
 
-	return write_number(directory, &(struct setting){ key, number.text }, number.text);
+	return write_number(directory, &(struct setting){ key, number.text }, value);
 }
 
 static void print_setting(const char *key, uint64_t value)
 {
-	struct quantity form = form_of(key);
-	struct quantity_text amount = quantity_format(form.kind, value * form.step);
 	bool is_mode = strcmp(key, "copy") == 0 && value < ARRAY_SIZE(copy_modes);
 
-	printf("%-21s = %s\n", key, is_mode ? copy_modes[value] : amount.text);
+	printf("%-21s = %s\n", key, is_mode ? copy_modes[value] : format_value(key, value).text);
 }
 
 int settings_print(const char *directory)

@@ -33,6 +33,8 @@ int setting_check(const char *directory, const struct setting *setting);
 int setting_apply(const char *directory, const struct setting *setting);
 int setting_apply_number(const char *directory, const char *key, uint64_t value);
 int settings_print(const char *directory);
+/* The same check for a flash device that is not made yet. */
+int setting_check_for_flash(const struct setting *setting);
 /* Writes `number`, which is the setting's value as the module takes it. */
 int setting_write(const char *path, const struct setting *setting, const char *number);
 
