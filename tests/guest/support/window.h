@@ -3,6 +3,8 @@
 #ifndef MONETA_TESTS_WINDOW_H
 #define MONETA_TESTS_WINDOW_H
 
+#include <sys/wait.h>
+
 #include <moneta/copy.h>
 
 #include "pressure.h"
@@ -30,12 +32,12 @@ static int buffered, direct;
 static struct raw raw;
 static struct raw_grant grant;
 
-static void set(const char *assignment)
+static inline void set(const char *assignment)
 {
 	run_program((const char *[]){ "moneta", "set", test_disk.path, assignment, NULL }, NULL, 0);
 }
 
-static void inject(const char *parameter, unsigned int value)
+static inline void inject(const char *parameter, unsigned int value)
 {
 	char path[128], text[16];
 
@@ -44,7 +46,7 @@ static void inject(const char *parameter, unsigned int value)
 	write_text(path, text);
 }
 
-static void set_thresholds(uint64_t read, uint64_t write)
+static inline void set_thresholds(uint64_t read, uint64_t write)
 {
 	set_number("copy_read_local_size", read);
 	set_number("copy_write_local_size", write);
@@ -52,14 +54,14 @@ static void set_thresholds(uint64_t read, uint64_t write)
 	set_number("copy_write_remote_size", write);
 }
 
-static void use_split_reads(void)
+static inline void use_split_reads(void)
 {
 	set_thresholds(PAGE, PAGE);
 	set_number("copy", MONETA_COPY_AUTO);
 }
 
 /* @like is the driver that the provider is to imitate. */
-static void load_provider(const char *like)
+static inline void load_provider(const char *like)
 {
 	char module[PATH_MAX], argument[32];
 
@@ -74,7 +76,7 @@ static void load_provider(const char *like)
 }
 
 /* Each test starts with copy=dma, a sound provider, and a timeout that a slow host cannot reach. */
-static void begin(void)
+static inline void begin(void)
 {
 	static const char *const faults[] = { "delay_us", "fail_every", "hang_every",
 					      "refuse_every", "reject_every" };
@@ -102,7 +104,7 @@ static void begin(void)
 	require(grant.extent.offset + grant.extent.length >= window + WINDOW, "a short grant");
 }
 
-static struct raw_command command(bool write, void *buffer, size_t length, size_t at)
+static inline struct raw_command command(bool write, void *buffer, size_t length, size_t at)
 {
 	struct raw_command made = (write ? raw_write(&grant, buffer, length, window + at) :
 					   raw_read(&grant, buffer, length, window + at));
@@ -111,20 +113,20 @@ static struct raw_command command(bool write, void *buffer, size_t length, size_
 	return made;
 }
 
-static void run(struct raw_command made)
+static inline void run(struct raw_command made)
 {
 	assert_int_equal(raw_run(&raw, made), made.length);
 }
 
 /* Gives @buffer new bytes, which the window is to get at @at. */
-static void prepare_write(unsigned char *buffer, size_t length, size_t at)
+static inline void prepare_write(unsigned char *buffer, size_t length, size_t at)
 {
 	rng_fill(&rng, buffer, length);
 	memcpy(expected + at, buffer, length);
 }
 
 /* By the CPU, and through the block device, so that nothing under test has a part in it. */
-static void verify(size_t length, size_t at)
+static inline void verify(size_t length, size_t at)
 {
 	uint64_t mode = counter("settings/copy");
 	unsigned char *found = zalloc(length);
@@ -154,7 +156,7 @@ struct transfer {
 };
 
 /* Often at the edge of a page or a line, or just beside it. */
-static size_t near_an_edge(size_t value)
+static inline size_t near_an_edge(size_t value)
 {
 	switch (rng_below(&rng, 5)) {
 	case 0:
@@ -170,7 +172,7 @@ static size_t near_an_edge(size_t value)
 	}
 }
 
-static struct transfer random_transfer(void)
+static inline struct transfer random_transfer(void)
 {
 	struct transfer t = { .way = rng_below(&rng, WAYS) };
 	size_t longest = t.way == BIO ? 2 * MIB : t.way == SLICE ? MIB / 2 : MIB;
@@ -188,7 +190,7 @@ static struct transfer random_transfer(void)
 	return t;
 }
 
-static void carry_out(const struct transfer *t, bool write)
+static inline void carry_out(const struct transfer *t, bool write)
 {
 	struct raw_command made = command(write, t->buffer, t->length, t->at);
 	size_t cut = near_an_edge(rng_below(&rng, t->length)) % t->length;
@@ -227,7 +229,7 @@ static void carry_out(const struct transfer *t, bool write)
 	run(made);
 }
 
-static void check_read(const struct transfer *t)
+static inline void check_read(const struct transfer *t)
 {
 	unsigned char guard[2 * LINE];
 
@@ -240,7 +242,7 @@ static void check_read(const struct transfer *t)
 }
 
 /* A write is read back at once, with its surroundings, since a later one might hide a mistake. */
-static void check_write(const struct transfer *t)
+static inline void check_write(const struct transfer *t)
 {
 	size_t start = (t->at - LINE) / PAGE * PAGE, end = roundup(t->at + t->length + LINE, PAGE);
 
@@ -253,7 +255,7 @@ struct moved {
 	uint64_t all, by_cpu, by_dma;
 };
 
-static struct moved random_transfers(int count)
+static inline struct moved random_transfers(int count)
 {
 	uint64_t by_cpu = counter("stats/copy_cpu_bytes"), by_dma = counter("stats/copy_dma_bytes");
 	struct moved moved = { 0 };
@@ -271,6 +273,26 @@ static struct moved random_transfers(int count)
 	return moved;
 }
 
+/* What one command adds to a counter, at a time when the file system adds nothing. */
+static inline uint64_t growth(const char *name, bool write, size_t shift, size_t length, size_t at)
+{
+	char path[64], before[256], after[256];
+	uint64_t added;
+
+	snprintf(path, sizeof(path), "/sys/block/moneta%u/stat", test_disk.number);
+	if (write)
+		prepare_write(memory + shift, length, at);
+	do {
+		read_text(path, before, sizeof(before));
+		added = counter(name);
+		run(command(write, memory + shift, length, at));
+		added = counter(name) - added;
+		read_text(path, after, sizeof(after));
+	} while (strcmp(before, after) != 0);
+	assert_bytes(memory + shift, expected + at, length);
+	return added;
+}
+
 /* Runs @statement, which must make a counter grow. */
 #define assert_grows(name, statement)                                       \
 	do {                                                                \
@@ -280,7 +302,7 @@ static struct moved random_transfers(int count)
 		require(counter(name) > earlier_, "%s did not grow", name); \
 	} while (0)
 
-static uint64_t find_window(int fd)
+static inline uint64_t find_window(int fd)
 {
 	struct moneta_extent extents[16];
 	size_t count = MIN(physical_extents(fd, extents, ARRAY_SIZE(extents)), ARRAY_SIZE(extents));
@@ -292,7 +314,7 @@ static uint64_t find_window(int fd)
 	require(false, "the file does not cover the seam");
 }
 
-static void *map(size_t size, int flags, int fd)
+static inline void *map(size_t size, int flags, int fd)
 {
 	void *made = mmap(NULL, size, PROT_READ | PROT_WRITE, flags, fd, 0);
 
@@ -300,7 +322,7 @@ static void *map(size_t size, int flags, int fd)
 	return made;
 }
 
-static unsigned char *scattered_memory(void)
+static inline unsigned char *scattered_memory(void)
 {
 	unsigned char *made = map(MEMORY_SIZE, MAP_PRIVATE | MAP_ANONYMOUS, -1);
 	unsigned int order[MEMORY_SIZE / PAGE];
@@ -314,7 +336,7 @@ static unsigned char *scattered_memory(void)
 	return made;
 }
 
-static int open_window(void **state __attribute__((unused)))
+static inline int open_window(void **state __attribute__((unused)))
 {
 	if (!test_disk.path[0])
 		return 0;
@@ -334,6 +356,30 @@ static int open_window(void **state __attribute__((unused)))
 	assert_int_equal(
 		io_uring_register_buffers(&raw.ring, &(struct iovec){ memory, MEMORY_SIZE }, 1), 0);
 	return 0;
+}
+
+/*
+ * Runs @tests on test_disk, then removes that and the provider. Returns whether any failed. They
+ * run in a child, so that what a failed one leaves open cannot keep the mount busy.
+ */
+static inline bool run_in_window(const char *name, const struct CMUnitTest *tests, size_t count)
+{
+	int status;
+	pid_t pid;
+
+	fflush(NULL);
+	pid = must(fork());
+	if (!pid)
+		exit(_cmocka_run_group_tests(name, tests, count, open_window, NULL) != 0);
+	must(waitpid(pid, &status, 0));
+	if (!access(PROVIDER, F_OK))
+		inject("hang_every", 0);
+	if (test_disk.path[0])
+		disk_destroy(&test_disk);
+	test_disk = (struct disk){ 0 };
+	if (!access(PROVIDER, F_OK))
+		must(syscall(SYS_delete_module, MONETA_SOFTDMA_NAME, 0));
+	return status != 0;
 }
 
 #endif /* MONETA_TESTS_WINDOW_H */
