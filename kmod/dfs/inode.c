@@ -191,9 +191,13 @@ static int take_numbers(struct inode *inode)
 /* The inode is locked as new, has no links, and is not on the medium yet. */
 struct inode *dfs_new_inode(struct mnt_idmap *idmap, struct inode *dir, umode_t mode, dev_t device)
 {
-	struct inode *inode = new_inode(dir->i_sb);
+	struct inode *inode;
 	int ret;
 
+	/* The VFS does not check this for a whiteout. */
+	if (!fsuidgid_has_mapping(dir->i_sb, idmap))
+		return ERR_PTR(-EOVERFLOW);
+	inode = new_inode(dir->i_sb);
 	if (!inode)
 		return ERR_PTR(-ENOMEM);
 	inode_init_owner(idmap, inode, dir, mode);
