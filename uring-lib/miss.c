@@ -12,6 +12,9 @@
 /* Looking back for the start of an extent costs more than it saves if it is shorter than this. */
 #define SHORT_EXTENT 16384U
 
+/* The look-up of an answer misses while another thread changes the map. */
+#define MAX_ASKS 8
+
 struct map_reply {
 	struct moneta_map header;
 	struct moneta_extent extents[MONETA_MAP_MAX_EXTENTS];
@@ -188,6 +191,7 @@ static int check_appended(struct moneta_file *file, uint64_t end)
 int miss_translate(struct moneta_file *file, uint64_t offset, uint64_t length,
 		   struct translation *found)
 {
+	unsigned int wanted;
 	bool in_order;
 	int ret;
 
@@ -204,13 +208,15 @@ int miss_translate(struct moneta_file *file, uint64_t offset, uint64_t length,
 
 	/* A long request, or a file that is gone through in order, will want the next ones too. */
 	in_order = offset == LOAD(file->asked_to);
-	ret = ask(file, offset, MIN(found->known_to, offset),
-		  in_order || length > MAX(LOAD(file->reach), SHORT_EXTENT) ?
-			  MONETA_MAP_MAX_EXTENTS :
-			  1);
-	if (ret)
-		return ret;
-	return extent_map_find(&file->map, offset, found) ? 0 : -EDEADLK;
+	wanted = in_order || length > MAX(LOAD(file->reach), SHORT_EXTENT) ?
+			 MONETA_MAP_MAX_EXTENTS :
+			 1;
+	for (int i = 0; i < MAX_ASKS; i++) {
+		ret = ask(file, offset, MIN(found->known_to, offset), wanted);
+		if (ret || extent_map_find(&file->map, offset, found))
+			return ret;
+	}
+	return -EDEADLK;
 }
 
 int miss_resolve(struct moneta_file *file, uint64_t offset, int error)

@@ -5,8 +5,15 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/prctl.h>
+#include <time.h>
 
-#define LOCK_TRIES 200
+/* A lock's holder may sleep in the kernel, so yields alone can be over too soon. */
+#define LOCK_YIELDS 200
+#define LOCK_NAPS   1000
+#define NAP_NS	    1000000
+
+/* In a lock, beside its holder's generation: someone has waited for it in vain. */
+#define LOCK_STUCK (1U << 31)
 
 static struct process before_first_use;
 struct process *moneta_process = &before_first_use;
@@ -78,16 +85,26 @@ bool process_is_filtered(void)
 
 enum lock_result process_lock(uint32_t *lock)
 {
+	static const struct timespec nap = { .tv_nsec = NAP_NS };
 	uint32_t generation = process_generation();
 
-	for (int i = 0; i < LOCK_TRIES && generation; i++) {
+	for (int i = 0; generation; i++) {
 		uint32_t owner = LOAD(*lock);
 
-		if (owner != generation &&
-		    __atomic_compare_exchange_n(lock, &owner, generation, false, __ATOMIC_ACQUIRE,
-						__ATOMIC_RELAXED))
-			return owner ? LOCK_INHERITED : LOCK_TAKEN;
-		sys(SYS_sched_yield);
+		if (owner == (generation | LOCK_STUCK))
+			break;
+		if (owner != generation) {
+			if (__atomic_compare_exchange_n(lock, &owner, generation, false,
+							__ATOMIC_ACQUIRE, __ATOMIC_RELAXED))
+				return owner ? LOCK_INHERITED : LOCK_TAKEN;
+		} else if (i < LOCK_YIELDS) {
+			sys(SYS_sched_yield);
+		} else if (i < LOCK_YIELDS + LOCK_NAPS) {
+			sys(SYS_nanosleep, &nap, NULL);
+		} else {
+			__atomic_compare_exchange_n(lock, &owner, generation | LOCK_STUCK, false,
+						    __ATOMIC_RELAXED, __ATOMIC_RELAXED);
+		}
 	}
 	return LOCK_BUSY;
 }

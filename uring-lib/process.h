@@ -31,8 +31,9 @@ bool process_has_added_filter(void);
 bool process_ignores_filters(void);
 
 /*
- * A lock that cannot hang: it is not waited for long, and a child takes it from
- * a thread that fork() left behind. Zero is unlocked.
+ * A lock that cannot hang. It is waited for about a second, and after that not
+ * at all until it has been unlocked. A child takes it from a thread that fork()
+ * left behind. Zero is unlocked.
  */
 enum lock_result {
 	LOCK_BUSY,

@@ -61,16 +61,6 @@ WARM_TEST(threads_bypass_on_one_descriptor, WORKERS *BLOCK)
 
 static pthread_barrier_t barrier;
 
-/* Threads that set up their rings at once may lose patience, and bring in the page cache. */
-static void connect_in_turn(const struct warm *w)
-{
-	static pthread_mutex_t turn = PTHREAD_MUTEX_INITIALIZER;
-
-	pthread_mutex_lock(&turn);
-	bypassed_pread(&w->file, w->fd, 1, 0);
-	pthread_mutex_unlock(&turn);
-}
-
 /* All write at once, and then look at what is left. */
 static void *collide(void *argument)
 {
@@ -78,7 +68,6 @@ static void *collide(void *argument)
 	unsigned char mine[WHOLE], found[WHOLE];
 
 	memset(mine, 'a' + worker->number, WHOLE);
-	connect_in_turn(worker->warm);
 	for (int i = 0; i < ROUNDS / 2; i++) {
 		pthread_barrier_wait(&barrier);
 		for (int j = 0; j < 4; j++)
@@ -98,6 +87,28 @@ WARM_TEST(overlapping_writes_stay_whole, 4 * BLOCK)
 	run_threads(w, collide);
 	assert_true(counter("stats/bytes_written") - written >= WORKERS * ROUNDS * WHOLE);
 	assert_int_equal(kernel_pread(w->fd, w->file.bytes + 100, WHOLE, 100), WHOLE);
+}
+
+static void *read_with_the_others(void *argument)
+{
+	const struct worker *worker = argument;
+
+	pthread_barrier_wait(&barrier);
+	checked_pread(&worker->warm->file, worker->warm->fd, BLOCK, worker->number * BLOCK);
+	return NULL;
+}
+
+static void start_threads_together(void *warm)
+{
+	assert_int_equal(pthread_barrier_init(&barrier, NULL, WORKERS), 0);
+	assert_counts("stats/bytes_read", WORKERS * BLOCK, run_threads(warm, read_with_the_others));
+}
+
+/* In each child they race to open the channel, and to fill the file's map. */
+WARM_TEST(threads_that_start_together_all_bypass, WORKERS *BLOCK)
+{
+	for (int i = 0; i < 30; i++)
+		spawn_wait(spawn(start_threads_together, w));
 }
 
 static void note_cleanup(void *flag)
@@ -448,6 +459,7 @@ int main(int argc, char **argv)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(threads_bypass_on_one_descriptor),
 		cmocka_unit_test(overlapping_writes_stay_whole),
+		cmocka_unit_test(threads_that_start_together_all_bypass),
 		cmocka_unit_test(a_bypassed_call_is_a_cancellation_point),
 		cmocka_unit_test(a_cancelled_write_writes_nothing),
 		cmocka_unit_test(parent_and_child_bypass_after_fork),

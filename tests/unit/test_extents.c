@@ -142,10 +142,29 @@ TEST(a_change_that_interrupts_another_is_refused_and_look_ups_miss)
 	add(1, 0, 1);
 	assert_true(begin_change(&map));
 	assert_int_equal(try_add(1, 10, 1), -EDEADLK);
+	assert_true(map.lock & LOCK_STUCK);
 	assert_false(extent_map_clear(&map));
 	assert_false(extent_map_find(&map, 0, &found));
 	end_change(&map);
 	assert_true(extent_map_find(&map, 0, &found));
+	add(1, 10, 1);
+}
+
+static void *end_change_after_a_sleep(void *unused __attribute__((unused)))
+{
+	usleep(20000);
+	end_change(&map);
+	return NULL;
+}
+
+TEST(a_change_waits_for_one_that_sleeps)
+{
+	pthread_t thread;
+
+	assert_true(begin_change(&map));
+	assert_int_equal(pthread_create(&thread, NULL, end_change_after_a_sleep, NULL), 0);
+	add(1, 0, 1);
+	assert_int_equal(pthread_join(thread, NULL), 0);
 }
 
 TEST(a_change_that_a_fork_cut_short_empties_the_map)
@@ -228,6 +247,7 @@ int main(void)
 		cmocka_unit_test_setup(a_miss_says_where_the_extent_before_it_ends, reset),
 		cmocka_unit_test_setup(
 			a_change_that_interrupts_another_is_refused_and_look_ups_miss, reset),
+		cmocka_unit_test_setup(a_change_waits_for_one_that_sleeps, reset),
 		cmocka_unit_test_setup(a_change_that_a_fork_cut_short_empties_the_map, reset),
 		cmocka_unit_test_setup(readers_never_see_half_a_change, reset),
 	};
