@@ -22,6 +22,8 @@ struct process *moneta_process = &before_first_use;
 static uint32_t last_generation;
 static bool ignore_filters;
 static bool added_filter;
+/* Locks do not nest, so a second is a signal handler's, which may have interrupted the holder. */
+static __thread unsigned int locks_entered;
 
 static struct process *process_page(void)
 {
@@ -83,30 +85,50 @@ bool process_is_filtered(void)
 	return !ignore_filters && sys(SYS_prctl, PR_GET_SECCOMP) > 0;
 }
 
-enum lock_result process_lock(uint32_t *lock)
+/* Returns false if the wait is over. */
+static bool wait_a_little(int tries)
 {
 	static const struct timespec nap = { .tv_nsec = NAP_NS };
-	uint32_t generation = process_generation();
 
-	for (int i = 0; generation; i++) {
+	if (tries < LOCK_YIELDS) {
+		sys(SYS_sched_yield);
+		return true;
+	}
+	if (tries >= LOCK_YIELDS + LOCK_NAPS || process_has_added_filter() || process_is_filtered())
+		return false;
+	sys(SYS_nanosleep, &nap, NULL);
+	return true;
+}
+
+enum lock_result process_lock(uint32_t *lock)
+{
+	uint32_t generation = process_generation();
+	bool interrupts = locks_entered++;
+
+	__atomic_signal_fence(__ATOMIC_SEQ_CST);
+	for (int tries = 0; generation; tries++) {
 		uint32_t owner = LOAD(*lock);
 
-		if (owner == (generation | LOCK_STUCK))
-			break;
-		if (owner != generation) {
+		if ((owner & ~LOCK_STUCK) != generation) {
 			if (__atomic_compare_exchange_n(lock, &owner, generation, false,
 							__ATOMIC_ACQUIRE, __ATOMIC_RELAXED))
 				return owner ? LOCK_INHERITED : LOCK_TAKEN;
-		} else if (i < LOCK_YIELDS) {
-			sys(SYS_sched_yield);
-		} else if (i < LOCK_YIELDS + LOCK_NAPS) {
-			sys(SYS_nanosleep, &nap, NULL);
-		} else {
+		} else if (interrupts || owner & LOCK_STUCK) {
+			break;
+		} else if (!wait_a_little(tries)) {
 			__atomic_compare_exchange_n(lock, &owner, generation | LOCK_STUCK, false,
 						    __ATOMIC_RELAXED, __ATOMIC_RELAXED);
 		}
 	}
+	locks_entered--;
 	return LOCK_BUSY;
+}
+
+void process_unlock(uint32_t *lock)
+{
+	__atomic_store_n(lock, 0, __ATOMIC_RELEASE);
+	__atomic_signal_fence(__ATOMIC_SEQ_CST);
+	locks_entered--;
 }
 
 __attribute__((constructor)) static void process_init(void)

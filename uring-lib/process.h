@@ -32,8 +32,8 @@ bool process_ignores_filters(void);
 
 /*
  * A lock that cannot hang. It is waited for about a second, and after that not
- * at all until it has been unlocked. A child takes it from a thread that fork()
- * left behind. Zero is unlocked.
+ * at all until it has been unlocked; nor by a signal handler whose thread may
+ * hold it. A child takes it from a thread that fork() left behind. Zero is unlocked.
  */
 enum lock_result {
 	LOCK_BUSY,
@@ -42,10 +42,6 @@ enum lock_result {
 };
 
 enum lock_result process_lock(uint32_t *lock);
-
-static inline void process_unlock(uint32_t *lock)
-{
-	__atomic_store_n(lock, 0, __ATOMIC_RELEASE);
-}
+void process_unlock(uint32_t *lock);
 
 #endif /* MONETA_LIB_PROCESS_H */

@@ -142,7 +142,7 @@ TEST(a_change_that_interrupts_another_is_refused_and_look_ups_miss)
 	add(1, 0, 1);
 	assert_true(begin_change(&map));
 	assert_int_equal(try_add(1, 10, 1), -EDEADLK);
-	assert_true(map.lock & LOCK_STUCK);
+	assert_false(map.lock & LOCK_STUCK);
 	assert_false(extent_map_clear(&map));
 	assert_false(extent_map_find(&map, 0, &found));
 	end_change(&map);
@@ -150,21 +150,31 @@ TEST(a_change_that_interrupts_another_is_refused_and_look_ups_miss)
 	add(1, 10, 1);
 }
 
-static void *end_change_after_a_sleep(void *unused __attribute__((unused)))
+static void *add_one(void *result)
 {
-	usleep(20000);
-	end_change(&map);
+	*(int *)result = try_add(1, 0, 1);
 	return NULL;
 }
 
-TEST(a_change_waits_for_one_that_sleeps)
+TEST(a_change_waits_for_another_thread_but_not_for_ever)
 {
 	pthread_t thread;
+	int result;
 
 	assert_true(begin_change(&map));
-	assert_int_equal(pthread_create(&thread, NULL, end_change_after_a_sleep, NULL), 0);
-	add(1, 0, 1);
+	assert_int_equal(pthread_create(&thread, NULL, add_one, &result), 0);
+	usleep(20000);
+	end_change(&map);
 	assert_int_equal(pthread_join(thread, NULL), 0);
+	assert_int_equal(result, 0);
+
+	assert_true(begin_change(&map));
+	assert_int_equal(pthread_create(&thread, NULL, add_one, &result), 0);
+	assert_int_equal(pthread_join(thread, NULL), 0);
+	assert_int_equal(result, -EDEADLK);
+	assert_true(map.lock & LOCK_STUCK);
+	end_change(&map);
+	add(1, 10, 1);
 }
 
 TEST(a_change_that_a_fork_cut_short_empties_the_map)
@@ -173,8 +183,9 @@ TEST(a_change_that_a_fork_cut_short_empties_the_map)
 
 	add(1, 0, 1);
 	assert_true(begin_change(&map));
-	/* As the kernel does to a child's page. */
+	/* As the kernel does to a child's page. The child has only another thread. */
 	memset(moneta_process, 0, sizeof(*moneta_process));
+	locks_entered = 0;
 	add(1, 10, 1);
 	assert_false(extent_map_find(&map, 0, &found));
 	assert_true(extent_map_find(&map, 10, &found));
@@ -247,7 +258,7 @@ int main(void)
 		cmocka_unit_test_setup(a_miss_says_where_the_extent_before_it_ends, reset),
 		cmocka_unit_test_setup(
 			a_change_that_interrupts_another_is_refused_and_look_ups_miss, reset),
-		cmocka_unit_test_setup(a_change_waits_for_one_that_sleeps, reset),
+		cmocka_unit_test_setup(a_change_waits_for_another_thread_but_not_for_ever, reset),
 		cmocka_unit_test_setup(a_change_that_a_fork_cut_short_empties_the_map, reset),
 		cmocka_unit_test_setup(readers_never_see_half_a_change, reset),
 	};
