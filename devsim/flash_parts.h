@@ -12,6 +12,8 @@ void devsim_space_map(struct devsim_flash *flash, const struct devsim_extent *ex
 /* Adds to the steps, or returns false if there are too many. */
 bool devsim_space_plan(struct devsim_flash *flash, const struct devsim_step *step);
 void devsim_space_commit(struct devsim_flash *flash);
+
+/* flash_blocks.c */
 void devsim_block_emptied(struct devsim_flash *flash, __u32 block);
 void devsim_block_retire(struct devsim_flash *flash, __u32 block);
 /* Returns DEVSIM_WORN if it has retired the block instead. */

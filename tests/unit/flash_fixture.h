@@ -4,6 +4,7 @@
 #define MONETA_TESTS_FLASH_FIXTURE_H
 
 #include "devsim/flash.c"
+#include "devsim/flash_blocks.c"
 #include "devsim/flash_checkpoint.c"
 #include "devsim/flash_clock.c"
 #include "devsim/flash_collect.c"
