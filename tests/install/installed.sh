@@ -24,6 +24,13 @@ cannot_see_the_checkout() {
 	assert_fails command -v moneta
 }
 
+the_database_is_read_by_bypass() {
+	dd if=/mnt/fast/shop.db iflag=nocache count=0 status=none
+	assert_eq "$(moneta run --report report.json -- \
+		sqlite3 /mnt/fast/shop.db 'select sum(value) from t')" 2001000
+	assert_ge "$(jq .bypassed report.json)" 400 "the number of bypassed calls"
+}
+
 runs_the_main_job() {
 	local fill='create table t as select value, zeroblob(900) from generate_series(1, 2000)'
 
@@ -31,10 +38,7 @@ runs_the_main_job() {
 	assert_eq "$(moneta create --size 512M --mkfs xfs --mount /mnt/fast)" /dev/moneta0
 	test -e /sys/kernel/btf/moneta
 	sqlite3 /mnt/fast/shop.db "$fill"
-	dd if=/mnt/fast/shop.db iflag=nocache count=0 status=none
-	assert_eq "$(moneta run --report report.json -- \
-		sqlite3 /mnt/fast/shop.db 'select sum(value) from t')" 2001000
-	assert_ge "$(jq .bypassed report.json)" 400 "the number of bypassed calls"
+	the_database_is_read_by_bypass
 }
 
 the_unit_starts_and_stops() {

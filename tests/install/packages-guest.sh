@@ -20,8 +20,19 @@ a_device_stops_the_removal() {
 	assert_eq "$(moneta run -- sqlite3 /mnt/fast/shop.db 'select count(*) from t')" 2000
 }
 
-purges() {
+# dpkg takes a package of the same version through all the steps of an upgrade.
+an_upgrade_keeps_the_device() {
+	dpkg --install /srv/*.deb
+	assert_match "$(dkms status)" installed
+	systemctl is-active moneta
+	the_database_is_read_by_bypass
 	remove_device
+	moneta down
+	moneta up
+	moneta doctor
+}
+
+purges() {
 	dpkg --purge "${PACKAGES[@]}"
 	nothing_is_left
 }
@@ -37,4 +48,5 @@ run_case "an example builds through pkg-config" builds_an_example \
 	/usr/share/doc/libmoneta-dev/examples/copy.c
 run_case "DFS, the profiles and the copy engine are there" has_its_other_parts
 run_case "removal is refused while a device holds data" a_device_stops_the_removal
+run_case "an upgrade leaves a device and its bypass working" an_upgrade_keeps_the_device
 run_case "a purge leaves nothing" purges
