@@ -3,6 +3,7 @@
 
 VM	:= $(B)/bin/moneta-vm
 VM_DIR	:= $(B)/lib/moneta/vm
+VM_MODULE := $(B)/obj/vm/stale_int3.ko
 
 .PHONY: vm
 vm: $(VM)
@@ -13,5 +14,8 @@ $(VM): tools/vm/moneta-vm $(VM_DIR)/initramfs.cpio $(VM_DIR)/options.sh $(VM_DIR
 $(VM_DIR)/%.sh: tools/vm/%.sh
 	$(call step,INSTALL) install -m 644 $< $@
 
-$(VM_DIR)/initramfs.cpio: tools/vm/make-initramfs tools/vm/init tools/vm/supervise $(KERNEL)
-	$(call step,GEN) ln -sfnr $(KERNEL_DIR) $(@D)/kernel && $< $(KERNEL_DIR) >$@
+$(VM_MODULE): $(wildcard tools/vm/kmod/*) $(KERNEL)
+	+$(Q)$(call kbuild,tools/vm/kmod,$(@D)) && touch $@
+
+$(VM_DIR)/initramfs.cpio: tools/vm/make-initramfs tools/vm/init tools/vm/supervise $(VM_MODULE)
+	$(call step,GEN) ln -sfnr $(KERNEL_DIR) $(@D)/kernel && $< $(KERNEL_DIR) $(VM_MODULE) >$@

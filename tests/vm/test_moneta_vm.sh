@@ -97,6 +97,13 @@ dies_with_its_parent() {
 	wait_until 5 is_gone "$qemu"
 }
 
+# Without stale_int3, an emulated guest dies of this within seconds.
+survives_patching() {
+	vm -- bash -c 'yes | dd bs=1 status=none | dd bs=1 of=/dev/null status=none &
+		for ((i = 0; i < 500; i++)); do echo $((i % 2)) >/proc/sys/kernel/sched_schedstats; done
+		cat /sys/module/stale_int3/parameters/mended'
+}
+
 run_case "bad options get one line" refuses_bad_options
 run_case "the system is complete, and the status is the command's" boot_with_everything
 run_case "arguments and the directory arrive unchanged" passes_arguments
@@ -105,6 +112,7 @@ run_case "writes outside --share are thrown away" discards_other_writes
 run_case "--nvme and --pmem write to their files" attaches_files
 run_case "--count repeats within 1%" counts_instructions
 run_case "the default shell has a terminal" has_a_terminal
+run_case "the kernel survives patching its running code" survives_patching
 run_case "a warning gives 125" fails_with 'WARNING: CPU: 0 pretend' -- \
 	sh -c 'echo "<4>WARNING: CPU: 0 pretend" >/dev/kmsg'
 run_case "a crash gives 125" fails_with 'Kernel panic' -- sh -c 'echo c >/proc/sysrq-trigger'
