@@ -51,7 +51,8 @@ FUZZ_TEXT(text)
 	}
 	assert(*setting.key && *setting.value && !strchr(setting.key, '='));
 	assert(strlen(setting.key) + 1 + strlen(setting.value) == length);
-	if (!setting_apply("settings", &setting))
-		assert(merge ==
-		       (strchr("1yYtT", *setting.value) || !strcasecmp(setting.value, "on")));
+	if (setting_apply("settings", &setting))
+		return;
+	assert(merge == (strchr("yYtT", *setting.value) || !strcasecmp(setting.value, "on") ||
+			 strtoul(setting.value, NULL, 10) == 1));
 }
