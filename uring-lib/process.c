@@ -23,7 +23,7 @@ static uint32_t last_generation;
 static bool ignore_filters;
 static bool added_filter;
 /* Locks do not nest, so a second is a signal handler's, which may have interrupted the holder. */
-static __thread unsigned int locks_entered;
+static __thread unsigned int locks_entered __attribute__((tls_model("initial-exec")));
 
 static struct process *process_page(void)
 {
