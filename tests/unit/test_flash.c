@@ -155,6 +155,11 @@ TEST(a_bad_update_changes_nothing)
 	assert_int_equal(apply(&flash, changes, 2), -EINVAL);
 	assert_int_equal(apply(&flash, changes, ARRAY_SIZE(changes)), -E2BIG);
 	assert_int_equal(put(0, flash.geometry.max_write + 2, 50), -E2BIG);
+	/* Only a change that is alone may write one sector more. */
+	changes[1] = (struct devsim_change){
+		MONETA_FLASH_WRITE, 0, flash.geometry.max_write + 1, { sectors }
+	};
+	assert_int_equal(apply(&flash, changes, 2), -E2BIG);
 	assert_int_equal(put(DEVSIM_FLASH_MAX_SECTORS - 1, 2, 50), -EINVAL);
 	assert_int_equal(trim_at(&flash, 1, ~0ULL), -EINVAL);
 	assert_int_equal(move_to(&flash, 4, 8, 0), -EINVAL);
